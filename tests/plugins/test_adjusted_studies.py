@@ -171,3 +171,11 @@ def test_two_figures_for_the_power_are_said_not_to_combine():
     *each, joint = doubts(**CONFOUNDED)
     assert joint.figures["count"] == len(each) == 2
     assert not any("binomial" in x.remedy for x in each)  # this design refuses it
+
+
+@pytest.mark.parametrize(("ratio", "risk"), [(0.5, 0.3), (0.4, 0.9)])
+def test_the_doubt_on_a_log_rank_test_uses_the_event_probability(ratio, risk):
+    keys = {"test": "log-rank", "hazard_ratio": ratio, "event_probability": risk}
+    keys |= {"ratio": 0.25, "power": 0.8}
+    (result,) = dk.verify(keys, runs=3000)
+    assert better_power(keys) == pytest.approx(result.outputs["simulated_power"], abs=0.03)

@@ -59,3 +59,15 @@ class Split(NamedTuple):
     def hazard_ratio_at(self, share: Array) -> Array:
         """Return the hazard ratio that gives group 1 this share of the events; NaN at 1."""
         return np.where(share < 1, share / (1 - share) / self.allocation, np.nan)
+
+
+def control_hazard(risk: Numbers, hazard_ratio: Numbers, share: Numbers) -> Array:
+    """Return the control's cumulative hazard at which this share of all subjects has an event.
+
+    Group 1 has ``share`` of the subjects, and all are followed equally long.
+    """
+    surviving, hazard = 1 - np.minimum(risk, 1 - 1e-4), np.zeros(())
+    for _ in range(20):  # Newton's method, which rises to the root from 0
+        first, second = share * np.exp(-hazard_ratio * hazard), (1 - share) * np.exp(-hazard)
+        hazard = hazard + (first + second - surviving) / (hazard_ratio * first + second)
+    return hazard

@@ -11,6 +11,7 @@ from scipy.special import gammaln, logit, ndtr, softmax, xlog1py, xlogy
 
 import designkit as dk
 from designkit import Array, Numbers, Trial
+from designkit_plugins.common.event_split import control_hazard
 
 _OFFSETS = np.arange(-14, 15)[:, None]  # the counts that are summed, in steps from the mean
 _STEPS_PER_SD = 3
@@ -79,12 +80,11 @@ def _events(test: Any, seen: Trial, ratio: Array) -> list[Any]:
     if getattr(test, "has_curves", True):
         return [group.events for group in sample.groups]
     share, events = sample.groups[0].subjects / sample.subjects, np.asarray(sample.events)
-    risk = np.minimum(events / sample.subjects, 1 - 1e-6) if sample.subjects_known else 1e-6
-    hazard: Numbers = 0.0  # the control's cumulative one, by Newton's method
-    for _ in range(20):
-        first, second = share * np.exp(-ratio * hazard), (1 - share) * np.exp(-hazard)
-        hazard = hazard + (risk - 1 + first + second) / (ratio * first + second)
-    exposed = (share - first) / (1 - first - second)
+    hazard = control_hazard(
+        events / sample.subjects if sample.subjects_known else 1e-6, ratio, share
+    )
+    first, second = share * np.expm1(-ratio * hazard), (1 - share) * np.expm1(-hazard)
+    exposed = first / (first + second)
     return [events * exposed, events * (1 - exposed)]
 
 

@@ -17,7 +17,7 @@ from designkit_plugins.common import drawing
 from designkit_plugins.common.aims import aims_at_power
 from designkit_plugins.common.drawing import Statistic
 from designkit_plugins.common.entry import dates_of_information
-from designkit_plugins.common.event_split import MOST_WITH_EVENTS, share_at
+from designkit_plugins.common.event_split import MOST_WITH_EVENTS, control_hazard, share_at
 from designkit_plugins.common.mixtures import mixed, with_exact_mixture
 from designkit_plugins.common.phrases import timeline
 from designkit_plugins.common.protocols import Count, Dated, ExactlyCounted, OwnStatistic
@@ -599,6 +599,14 @@ class LogRank(
             reason = "The formula takes the statistic's variance under the null."
             yield dk.Notice.about_power(trial, self.power(trial), better, reason, error="either")
 
+    def _followed_alike(self, trial: Trial) -> Self:
+        """Return the test with the survival curves that `event_probability` implies at one time."""
+        share = trial.sample.groups[0].subjects / trial.sample.subjects
+        survival = np.exp(-control_hazard(self.event_probability, self.ratio, share))
+        return attrs.evolve(
+            self, survival2=survival, event_probability=None, method="integral", sized_trial=None
+        )
+
     def _uneven_split_doubt(self, trial: Trial) -> dk.Notice:
         """Doubt a closed formula, which ignores that the events split unevenly.
 
@@ -608,10 +616,14 @@ class LogRank(
         rare = _rare_event_power(self.ratio, with_exact_mixture(trial))
         if not self.has_curves:
             reason = "The events split unevenly. Suppose the worst case, in which they are rare."
+            better = rare
+            if self.event_probability is not None:
+                reason = "The events split unevenly. Suppose that all are followed equally long."
+                better = self._followed_alike(trial)._integral_power(with_exact_mixture(trial))
             return dk.Notice.about_power(
                 trial,
                 claimed,
-                rare,
+                better,
                 reason,
                 key="method",
                 remedy=f"For a sharper figure, add {self.missing_timeline}.",
