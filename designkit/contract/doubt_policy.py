@@ -19,6 +19,7 @@ MAX_UNDERSTATEMENT = 0.05
 SCREENING_SHARE = 0.7
 PowerError: TypeAlias = Literal["overstated", "understated", "either"]
 SHARPER_POWER = "The formula gives a power of {claimed:.2f}, and the sharper one {better:.2f}."
+ROUGH_POWER = "Power may be far {way} the {claimed:.2f} that the formula gives."
 SEVERAL_POWERS = (
     "These warnings give {count} figures for the power. Each corrects the formula in its own way, "
     "and may leave out what another allows for, so the true power can differ from all of them."

@@ -59,8 +59,11 @@ def power_doubts(
         doubt = Notice.about_power(
             None, claimed, t_power, reason, error=error, where=is_cause, key=key, values={"df": df}
         )
-        yield doubt
-        few_clusters = np.asarray(doubt.where)
+        few_clusters, is_rough = np.asarray(doubt.where), _welch_power_is_rough(study, df)
+        yield attrs.evolve(doubt, where=few_clusters & ~is_rough)
+        shown = {"df": df, "claimed": claimed, "way": np.where(t_power < claimed, "below", "above")}
+        text = f"{reason} {policy.ROUGH_POWER}"
+        yield Notice(few_clusters & is_rough, text, key, shown, kind="doubt")
         better = np.where(policy.power_is_off(claimed, t_power, "overstated"), t_power, better)
     if changes:
         offer = change_placeholder("add", [changes])
@@ -250,6 +253,19 @@ def _group_means_t_power(study: Study, df: Array) -> Array:
         return ndtr(z + sign * skewness * (np.minimum(z**2, 4) - 1) / 6)
 
     return seen.power_from_tails(tail)
+
+
+def _welch_power_is_rough(study: Study, df: Array) -> Array:
+    """Return where Welch's boundary varies more than the estimate, for means that are not normal.
+
+    The power is an expansion in the ratio of those variances, and so does not hold there.
+    """
+    seen, moments = study.seen, study.abilities.group_moments
+    if study.outcomes or not (moments and _compares_group_means(study)):
+        return np.zeros((), dtype=bool)
+    first, second = moments(study.test).variances
+    _, kurtosis = _shape_of_difference(study, (first / seen.n1, second / seen.n2))
+    return seen.uneven & (t_critical(seen.tail_alpha, df) ** 2 * (2 / df + kurtosis) / 4 > 1)
 
 
 def _shape_of_difference(study: Study, parts: Sequence[Array]) -> tuple[Numbers, Numbers]:

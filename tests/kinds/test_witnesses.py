@@ -137,7 +137,7 @@ def test_a_cluster_trial_is_not_offered_an_exact_method():
     offers = []
     for scenario in (keys, alone | {"n_total": 80}):
         result = dk.solve(**scenario)
-        assert result.warning_kinds == ["doubt"]
+        assert set(result.warning_kinds) == {"doubt"}
         offers.append(list(faults.remedies_in(result.warnings[0], scenario)))
     assert offers == [[{"power_by": "simulation"}], [{"method": "fisher"}]]
 

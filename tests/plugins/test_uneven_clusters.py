@@ -141,7 +141,10 @@ def test_skewed_clusters_change_the_power_either_way(p1, p2):
     controls = risks(rng, p2, 0.01, 100, 23)
     real, level = (welch_power(risks(rng, p, 0.1, 100, 23), controls) for p in (p1, p2))
     assert figures(keys, "better") == pytest.approx([real], abs=0.015)
-    assert figures(keys, "level") == pytest.approx([level], rel=0.2)
+    if level < 0.08:
+        assert figures(keys, "level") == pytest.approx([level], abs=0.006)
+    else:  # past the range of the series
+        assert any("far from alpha" in text for text in dk.solve(**keys).warnings)
 
 
 LOOKS = {"design": "treated-in-groups + group-sequential", "looks": 4, "efficacy": "pocock"}
@@ -201,3 +204,12 @@ def test_the_best_allocation_takes_a_dropout_for_each_group(design):
         np.ceil(plain["n1"] / 0.75),
         plain["n2"],
     )
+
+
+def test_a_series_that_does_not_hold_gives_no_figure():
+    """Simulated, the power is 0.36 and the level 0.05; the series give 0.46 and 0.38."""
+    keys = {"test": "two-proportions", "p1": 0.452, "p2": 0.046, "n_per_group": 40}
+    notices = dk.solve(**keys | GROUPED | {"icc": 0.3}).notices
+    assert not any({"better", "level"} & {*(x.figures or ())} for x in notices)
+    assert [x.figures["way"] for x in notices if "way" in (x.figures or ())] == ["below"]
+    assert any("far from alpha" in x.text for x in notices)

@@ -27,7 +27,12 @@ def welch_doubts(test: dk.Test, seen: Trial) -> Iterator[dk.Notice]:
     if (
         dk.abilities(test).conditional or not seen.sequential
     ):  # planned looks have a doubt of their own
-        yield dk.Notice.about_level(seen, welch_level(test, seen), reason, where=uneven)
+        normal, skewed = welch_level(test, seen)
+        # A series holds only while its correction is smaller than what it corrects.
+        is_rough = np.abs(skewed - normal) > seen.alpha
+        yield dk.Notice.about_level(seen, skewed, reason, where=uneven & ~is_rough)
+        text = "The clusters' means are so skewed that the true level may be far from alpha."
+        yield dk.Notice(uneven & is_rough, text, kind="doubt")
     if dk.abilities(test).t_based(test):  # for other tests, the core doubts the power
         better = seen.power_from_tails(
             lambda sign, null: _rejection_chance(test, seen, _noncentrality(test, seen, sign, null))
@@ -37,11 +42,13 @@ def welch_doubts(test: dk.Test, seen: Trial) -> Iterator[dk.Notice]:
         )
 
 
-def welch_level(test: dk.Test, seen: Trial) -> Array:
-    """Return the type I error rate of Welch's test on the clusters' means."""
+def welch_level(test: dk.Test, seen: Trial) -> tuple[Array, Array]:
+    """Return the level of Welch's test: for normal cluster means, and with their skewness."""
     tail = _rejection_chance(test, seen, np.zeros(()))
     tails = [tail + _skewness_term(test, seen, sign, null) for sign, null in seen.tails()]
-    return np.asarray(np.maximum(*tails) if seen.alternative == "equivalence" else sum(tails))
+    if seen.alternative == "equivalence":
+        return tail, np.maximum(*tails)
+    return tail * len(tails), np.asarray(sum(tails))
 
 
 def _skewness_term(test: dk.Test, seen: Trial, sign: int, null: Array) -> Numbers:

@@ -69,7 +69,7 @@ def level_doubts(
         tests = alpha > 0
         nominal = np.where(tests, ndtr(-z), 0.01) * (2 if seen.two_sided else 1)
         share = np.where(tests & _enter_whole(test, trial), share, 1.0)
-        true = welch_level(test, at_looks(test, trial, share).seen.but(alpha=nominal))
+        _, true = welch_level(test, at_looks(test, trial, share).seen.but(alpha=nominal))
         level += np.where(tests, np.maximum(true, 0) * alpha / nominal, 0)
     reason = "With so few clusters at the looks, Welch's test is only approximate."
     doubt = dk.Notice.about_level(seen, level, reason, where=seen.uneven, remedy=_LATER)
