@@ -13,6 +13,7 @@ from designkit.registry.plugins import registry
 
 DOCS = ROOT / "docs"
 PAGES = sorted(DOCS.glob("*.md"))
+README = ROOT / "README.md"
 TUTORIAL = DOCS / "plugin-tutorial.md"
 EXAMPLE = ROOT / "plugins" / "example"
 TESTS = {*registry().names("test")}
@@ -63,11 +64,32 @@ def test_the_page_of_keys_is_current():
     assert written == {title: text for title, text in current.items() if title not in left_out}
 
 
-def test_links_lead_somewhere():
-    links = [
-        (page, target)
-        for page in (*PAGES, ROOT / "README.md")
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))
+def prose(page):
+    return FENCE.sub("", page.read_text("utf-8"))
+
+
+def anchors(page):
+    """Return the anchor of each heading, as GitHub makes it."""
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def links(page):
+    """Return the file and the anchor of each link on a page."""
+    found = re.findall(r"\]\(([^)#]*)#?([^)]*)\)", prose(page))
+    return [(page.parent / path if path else page, anchor) for path, anchor in found]
+
+
+def test_links_lead_to_a_file_and_to_a_heading_in_it():
+    found = [(page.name, *link) for page in (*PAGES, README) for link in links(page)]
+    assert any(anchor for _, _, anchor in found)
+    broken = [
+        (source, file.name, anchor)
+        for source, file, anchor in found
+        if not file.exists() or (anchor and anchor not in anchors(file))
     ]
-    assert links
-    assert [(page.name, x) for page, x in links if not (page.parent / x).exists()] == []
+    assert broken == []
+
+
+def test_the_readme_leads_to_every_page():
+    assert set(PAGES) <= {file for file, _ in links(README)}
