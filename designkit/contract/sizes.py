@@ -323,12 +323,12 @@ class TwoGroups(Sizes):
             dropout = dropouts(values)[0]
             text = (
                 f"{{Key {self.treated_in}}} is taken to be the size after dropout, so each cluster "
-                "enrols about {enrolled:.3g}."
+                "enrols more than {size:.4g}."
             )
             remedy = (
                 f"If it is the size at enrolment, give it as {{key {self.treated_in}_enrolled}}."
             )
-            shown = {"enrolled": self.block(values) / (1 - dropout)}
+            shown = {"size": self.block(values)}
             yield Notice(dropout > 0, text, values=shown, kind="assumption", remedy=remedy)
 
     def outputs(self, values: Columns, test: Any) -> Columns:

@@ -5,7 +5,7 @@ from functools import reduce
 
 import attrs
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, stdtr
 
 from designkit.contract import doubt_policy as policy
 from designkit.contract.layouts import Clusters
@@ -64,6 +64,7 @@ def power_doubts(
         shown = {"df": df, "claimed": claimed, "way": np.where(t_power < claimed, "below", "above")}
         text = f"{reason} {policy.ROUGH_POWER}"
         yield Notice(few_clusters & is_rough, text, key, shown, kind="doubt")
+        yield from _pooled_level_doubts(study, df)
         better = np.where(policy.power_is_off(claimed, t_power, "overstated"), t_power, better)
     if changes:
         offer = change_placeholder("add", [changes])
@@ -179,6 +180,26 @@ def _t_test_power(study: Study, power: Array, df: Array) -> Array:
     if variances := _variances_by_group(study):
         critical = critical * _pooled_se_ratio(seen, *variances)
     return np.maximum(1 - tails * (1 - noncentral_t_sf(critical, df, drift)), 0)
+
+
+def _pooled_level_doubts(study: Study, df: Array) -> Iterator[Notice]:
+    """Doubt the level of a pooled t test on clusters, where the smaller group has the larger SD."""
+    seen = study.seen
+    if study.abilities.outcome_kind != "continuous" or not seen.sample.is_clustered:
+        return
+    if variances := _variances_by_group(study):
+        critical = t_critical(seen.tail_alpha, df) * _pooled_se_ratio(seen, *variances)
+        level = stdtr(df, -critical) * (2 if seen.two_sided else 1)
+        reason = "A t test on the clusters pools their variances, which differ by group."
+        remedy = "Plan equal groups."
+        yield Notice.about_level(
+            seen,
+            level,
+            reason,
+            where=df < _INFINITE_DF,
+            remedy=remedy,
+            instead=[{"method": "welch"}],
+        )
 
 
 def _variances_by_group(study: Study) -> tuple[Array, Array] | None:

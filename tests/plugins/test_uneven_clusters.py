@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import outputs, power
+from support import flat, outputs, power
 
 import designkit as dk
 
@@ -188,9 +188,9 @@ def test_a_look_has_whole_clusters():
 
 def test_clusters_may_be_given_as_enrolled():
     keys = MEANS | GROUPED | {"n_per_group_enrolled": 100, "dropout": 0.2}
-    assert figures(keys, "enrolled") == [12.5]
+    assert figures(keys, "size") == [10]
     keys |= {"cluster_size": None, "cluster_size_enrolled": 10}
-    assert not figures(keys, "enrolled")
+    assert not figures(keys, "size")
     assert power(keys) == power(MEANS, GROUPED, cluster_size=8, n_per_group=80)
     solved = outputs(keys, n_per_group_enrolled=None, effect_size=0.53, dropout=0.25, power=0.8)
     assert solved["n1_enrolled"] == 10 * solved["clusters1"] == 110
@@ -213,3 +213,16 @@ def test_a_series_that_does_not_hold_gives_no_figure():
     assert not any({"better", "level"} & {*(x.figures or ())} for x in notices)
     assert [x.figures["way"] for x in notices if "way" in (x.figures or ())] == ["below"]
     assert any("far from alpha" in x.text for x in notices)
+
+
+def test_pooling_the_clusters_of_two_sds_raises_the_level():
+    rng = np.random.default_rng(7)
+    found = stats.ttest_ind(cluster_means(rng, 30, 0.1), 2 * cluster_means(rng, 15, 0.1), axis=1)
+    keys = {"test": "two-sample", "method": "z", "delta": 1, "sd1": 1, "sd2": 2}
+    keys |= GROUPED | {"design": "cluster", "clusters1": 30, "clusters2": 15}
+    assert figures(keys, "level") == pytest.approx([np.mean(found.pvalue < 0.05)], abs=0.01)
+
+
+def test_the_text_gives_each_clusters_enrolment():
+    text = dk.paragraph(MEANS | GROUPED | {"power": 0.8, "dropout": 0.25})
+    assert "11 clusters in the treatment group, with an average of 13.4 enrolled" in flat(text)
