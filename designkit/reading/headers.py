@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 from designkit.contract.common_keys import FREE_TEXT
 from designkit.contract.names import key_name
@@ -24,10 +24,20 @@ _YEAR_OR_DATE = re.compile(r"(19|20)\d\d([-.]\d\d?){0,2}|\d\d?[-.]\d\d?[-.]\d+")
 _STARTS_AS_VALUE = re.compile(r"[-+\u2212.,\[{#]*\d|[\[{#]")
 
 
-class UnreadableDate(Unreadable):
-    """A date in a cell. It is an error in a column of numbers, but harmless in a title."""
+class UnreadableCell(Unreadable):
+    """A workbook's cell that cannot be a key's value. Outside a table, it is quoted as shown."""
 
-    shown = ""  # the date itself
+    shown: str
+
+    @classmethod
+    def of(cls, shown: str, reason: str) -> Self:
+        cell = cls(reason)
+        cell.shown = shown
+        return cell
+
+
+class UnreadableDate(UnreadableCell):
+    """A date in a cell. It is an error in a column of numbers, but harmless in a title."""
 
 
 def filled_cells(cells: Sequence[Any] | Unreadable) -> dict[int, Any]:

@@ -17,6 +17,7 @@ from designkit.contract.names import choice_name
 from designkit.contract.values import Unreadable, read_value
 from designkit.questions.scenario import Scenario, unreadable
 from designkit.reading import headers
+from designkit.reading.described_choices import Description
 from designkit.reading.headers import Row, is_key, is_quantity, is_test, key_of, looks_like_value
 from designkit.reading.sheets.cells import merged_in
 from designkit.reading.unused_cells import HYPOTHESIS, Unused, Usage
@@ -43,6 +44,7 @@ class Preamble:
     faults: dict[str, str] = attrs.field(factory=dict)  # an error for each row that takes the key
     merged: dict[str, object] = attrs.field(factory=dict)  # the merged cell that gave a key, if any
     unused: list[Unused] = attrs.field(factory=list)
+    descriptions: dict[Description, int] = attrs.field(factory=dict)  # each one's index in `unused`
     unread_tables: list[Scenario] = attrs.field(factory=list)  # an error for each headerless table
 
     def read(self, rows: Sequence[Row], columns: Collection[str] = ()) -> "Preamble":
@@ -70,7 +72,8 @@ class Preamble:
         while block:
             (line, cells), *block = block
             below = [each for _, each in block]
-            if _has_values_below(cells, below) and not {*map(key_of, cells.values())} & {*columns}:
+            keys = {*map(key_of, cells.values())}
+            if _has_values_below(cells, below) and not self._is_header(keys, columns):
                 line, values = block.pop(0)
                 yield from ((key_of(label), values[at], line, at) for at, label in cells.items())
             elif _starts_a_table([*cells.values()], [[*each.values()] for each in below]):
@@ -82,6 +85,10 @@ class Preamble:
                 return
             else:
                 yield from self._read_pairs(_tokens(cells), line)
+
+    def _is_header(self, keys: set[str], columns: Collection[str]) -> bool:
+        """Return whether a row of keys over one row of values is a table, and not settings."""
+        return _make_a_scenario(keys) if self.is_misplaced else not keys.isdisjoint(columns)
 
     def _read_pairs(
         self, tokens: list[tuple[int, Any]], line: int
@@ -99,8 +106,9 @@ class Preamble:
             else:
                 unused.append(label)
                 at += 1
-        if unused:
-            self.unused.append(Unused(place, unused))
+        if len(unused) == len(cells) == 2 and _takes_a_choice(key_of(cells[0])):
+            self.descriptions[Description(key_of(cells[0]), str(cells[1]), line)] = len(self.unused)
+        self.unused.append(Unused(place, unused))
 
     def _set(self, key: str, value: Any, line: int) -> None:
         if key in self.values:
@@ -110,23 +118,35 @@ class Preamble:
     def _add_fault(self, key: str, reason: str, line: int) -> None:
         self.faults[key] = f"{self.file}:{line}: {key}: {reason}"
 
-    def discard(self, key: str) -> None:
+    def settle_descriptions(self, rows: Sequence[Scenario]) -> None:
+        """Give the rows each text that asks for another choice, so that they refuse it.
+
+        Any other such text stays unused, with a remedy that names the choice in use.
+        """
+        for each, at in self.descriptions.items():
+            questions = each.questions(rows)
+            if any(map(each.contradicts, questions)) and each.key not in self.values:
+                self._set(each.key, each.text, each.line)
+                self.unused[at] = Unused("", [])
+            elif remedy := " ".join(dict.fromkeys(map(each.remedy, questions))):
+                self.unused[at] = self.unused[at]._replace(remedy=remedy)
+
+    def discard(self, key: str, *, is_error: bool = False) -> None:
         """Count a key and its value among the unused cells."""
-        cells = [key, self.values.pop(key)]
-        self.unused.append(Unused(f"line {self.lines.pop(key)}", cells, key not in FREE_TEXT))
+        place, cells = f"line {self.lines.pop(key)}", [key, self.values.pop(key)]
+        self.unused.append(Unused(place, cells, key not in FREE_TEXT, is_error=is_error))
 
     def errors(self, usage: Usage) -> list[Scenario]:
-        """Return an error for each unread table, and each misplaced key that a scenario lacks.
+        """Discard the misplaced keys, and return an error for each one that a scenario lacks.
 
-        Any other misplaced key is discarded.
+        Each unread table has an error too.
         """
         errors = list(self.unread_tables)
         text = "a key applies only to a table below it, on its sheet. Move it above the header."
-        for key in list(self.values) if self.is_misplaced else ():
-            if usage.lacks(key):
+        for key, value in list(self.values.items()) if self.is_misplaced else ():
+            if is_error := usage.lacks(key, value):
                 errors.append(unreadable(self.file, f"{key}: {text}", self.lines[key]))
-            else:
-                self.discard(key)
+            self.discard(key, is_error=is_error)
         return errors
 
 
@@ -186,6 +206,10 @@ def _is_value_for(key: str, value: Any, *, is_alone: bool = False) -> bool:
     return is_alone if parameter.kind == "text" else _is_choice(key, value, or_a_slip=is_alone)
 
 
+def _takes_a_choice(key: str) -> bool:
+    return key in vocabulary() and vocabulary()[key].kind == "choice"
+
+
 def _is_choice(key: str, value: Any, *, or_a_slip: bool) -> bool:
     """Return whether some test accepts this word for the key, or if asked, nearly does."""
     words = set[str]()
@@ -207,6 +231,12 @@ def _has_values_below(cells: _Cells, below: list[_Cells]) -> bool:
         return False
     pairs = ((key_of(label), below[0][at]) for at, label in cells.items())
     return all(_is_value_for(key, x) and not headers.is_year_or_date(x) for key, x in pairs)
+
+
+def _make_a_scenario(keys: set[str]) -> bool:
+    """Return whether two of the keys are a test's own, a power or a size, unlike mere settings."""
+    own = {key for each in every_catalogue() for key in (*each.test.parameters, *each.size_keys)}
+    return len(keys & {"power", *own}) > 1
 
 
 def _starts_a_table(cells: list[Any], below: list[list[Any]]) -> bool:

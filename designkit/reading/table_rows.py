@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Collection, Container, Iterable, Mapping, Sequence
 from itertools import islice, takewhile
 from typing import Any
 
@@ -52,10 +52,9 @@ def merged_checks(merged: Mapping[str, object]) -> tuple[str, ...]:
     return tuple(f"One merged cell gives {listed(x)} the same value. {remedy}" for x in several)
 
 
-def unmerged_cells(place: str, cells: Sequence[Any]) -> list[Unused]:
+def unmerged_cells(place: str, cells: Sequence[Any]) -> Unused:
     """Return the cells that a row has of its own, where its scenario is that of the row before."""
-    own = [cell for at, cell in filled_cells(cells).items() if at not in merged_in(cells)]
-    return [Unused(place, own)] if own else []
+    return Unused(place, [x for at, x in filled_cells(cells).items() if at not in merged_in(cells)])
 
 
 def without_trailing_blanks(cells: Sequence[Any], line: int) -> list[Any]:
@@ -66,27 +65,32 @@ def without_trailing_blanks(cells: Sequence[Any], line: int) -> list[Any]:
     return list(cells[:width])
 
 
-def _validate_header(
-    line: int, header: list[Any], rows: list[dict[int, Any]], kept: Container[str]
-) -> None:
+def _width(header: list[Any], rows: list[dict[int, Any]], others: Collection[int]) -> int:
+    """Count a table's columns. An empty one ends it, if a list of settings stands beyond that.
+
+    ``others`` are the columns whose header is neither a key nor one of the user's own.
+    """
+    named = filled_cells(header)
+    last = max((at for at in named if at not in others), default=len(header))
+    used = set(named).union(*rows)
+    gap = next((at for at in range(last, len(header)) if at not in used), len(header))
+    beyond = ([x for at, x in row.items() if at > gap] for row in rows if gap < len(header))
+    has_settings = any(map(is_number, header[gap:])) or any(map(keys_with_values, beyond))
+    return gap if has_settings else len(header)
+
+
+def _validate_header(line: int, header: list[Any], loose: list[Any], kept: Container[str]) -> None:
     """Raise `ReadError` if the header repeats a key, or holds a value.
 
-    ``rows`` are the filled cells of the first rows under it, and ``kept`` the user's own keys.
+    ``loose`` are its cells that head no column, and ``kept`` the user's own keys.
     """
-    keys = [key_of(cell) for cell in header]
-    for key, count in Counter(keys).items():
+    for key, count in Counter(map(key_of, header)).items():
         if key and count > 1:
             raise ReadError(f"two columns are called {key}. Keep one.", line)
-    # Values beside the header would pass for the names of columns that no row fills.
-    used = set[int]().union(*rows)
-    unused = [
-        header[at] for at, key in enumerate(keys) if key and key not in kept and at not in used
-    ]
-    if not all(map(is_key, unused)):
-        own = [cell for cell, key in zip(header, keys, strict=True) if key not in kept]
-        found = keys_with_values(own) + [x for x in unused if is_test(x) and not is_key(x)]
-        if found:
-            raise ReadError(f"the header's row holds a value, at {found[0]}. Move it above.", line)
+    own = [cell for cell in header if key_of(cell) not in kept]
+    may_hold_values = loose or any(map(is_number, own))
+    if may_hold_values and (found := [*keys_with_values(own), *filter(is_test, loose)]):
+        raise ReadError(f"the header's row holds a value, at {found[0]}. Move it above.", line)
 
 
 class Table:
@@ -103,12 +107,17 @@ class Table:
     ) -> None:
         """``shared`` are the values of the keys above the header."""
         line, header = header_row[0], without_trailing_blanks(header_row[1], header_row[0])
-        self.keys = [key_of(cell) for cell in header]
         keep = reading.keep
         readable = (cells for _, cells in first_rows if not isinstance(cells, Unreadable))
         own_rows = takewhile(lambda cells: not is_repeated_header(cells), readable)
         rows = [filled_cells(cells) for cells in own_rows]
-        _validate_header(line, header, rows, keep)
+        named = filled_cells(header).items()
+        others = {at: x for at, x in named if key_of(x) not in keep and not is_key(x)}
+        width, used = _width(header, rows, others), set[int]().union(*rows)
+        # The header's cells that are no key, and are over an empty column or beside the table.
+        self.loose = {at: x for at, x in others.items() if at >= width or at not in used}
+        _validate_header(line, header, [*self.loose.values()], keep)
+        self.keys = [key_of(cell) for cell in header[:width]]
         self.text_keys = common_keys.FREE_TEXT | set(keep)
         self.kept_columns = [
             (i, str(header[i]).strip()) for i, k in enumerate(self.keys) if k in keep

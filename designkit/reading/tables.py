@@ -15,7 +15,7 @@ from designkit.contract.values import Unreadable
 from designkit.questions.scenario import Origin, Scenario, unreadable
 from designkit.reading import headers, transposed
 from designkit.reading.grids import expand
-from designkit.reading.headers import Row, filled_cells, key_of, looks_like_value
+from designkit.reading.headers import Row, filled_cells, key_of
 from designkit.reading.options import HEADER_DEPTH, ReadError, Reading, ResultsError
 from designkit.reading.preambles import Preamble, is_title_or_setting, keys_with_values
 from designkit.reading.row_ranges import RowRange, single_rows
@@ -30,6 +30,7 @@ NO_HEADER = (
     "no row has a column called test. "
     f"A table needs a header in its first {HEADER_DEPTH} rows, then a scenario in each row."
 )
+_TOO_LATE = "The sheet is long, so the rows above the last of these cells do not carry this check."
 _LOOKAHEAD_ROWS = 2000  # enough to find the decimal mark, and which shared keys are used
 
 
@@ -67,7 +68,21 @@ class SharedKeys:
         ``below`` are the scenarios that follow it, and ``is_complete`` says that there are no more.
         ``spellings`` maps the user's own keys to the user's spelling.
         """
-        mark, rows = below[0].origin.mark if below else None, [each.values for each in below]
+        shared = self._with(preamble, below, spellings)
+        rows = [*map(shared.apply_to, below)]
+        preamble.settle_descriptions(rows)
+        tests = Usage.of(rows, is_complete=False)
+        for key, value in list(preamble.values.items()) if is_complete and below else ():
+            is_foreign = key in shared.unusable and not tests.lacks(key, value)
+            if key not in spellings and (is_foreign or all(key in x.values for x in below)):
+                preamble.discard(key)
+        return self._with(preamble, below, spellings)
+
+    def _with(
+        self, preamble: Preamble, below: Sequence[Scenario], spellings: Mapping[str, str]
+    ) -> "SharedKeys":
+        """Return these keys with all of a later preamble's."""
+        mark = below[0].origin.mark if below else None
         kept = {spellings[key]: x for key, x in preamble.values.items() if key in spellings}
         new = {
             key: parse_list_cell(x, mark) if type(x) is str and x[0] in "[{" else x
@@ -75,16 +90,11 @@ class SharedKeys:
             if key not in spellings
         }
         values = {**self.values, **new}
-        unusable = unusable_keys(values, rows).intersection(new)
-        usage = Usage.of([values | row for row in rows], is_complete=is_complete)
-        for key in list(new) if is_complete and rows else ():
-            if all(key in row for row in rows) or (key in unusable and not usage.has_key(key)):
-                preamble.discard(key)
-                del new[key]
+        unusable = unusable_keys(values, (each.values for each in below)).intersection(new)
         return SharedKeys(
-            {**self.values, **new},
+            values,
             {**self.lines, **preamble.lines},
-            self.unusable.difference(new) | unusable.intersection(new),
+            self.unusable.difference(new) | unusable,
             {key: x for key, x in self.faults.items() if key not in new}
             | {key: x for key, x in preamble.faults.items() if key in preamble.values},
             {**self.kept, **kept},
@@ -267,21 +277,23 @@ class _StackedTables:
     def _read_data(self, line: int, cells: Sequence[Any] | Unreadable) -> Iterator[_Item]:
         """Yield the scenario in a row of the current table, and any cells that are outside it."""
         assert self.table
-        file, place, width = str(self.origin.file), f"line {line}", len(self.table.keys)
+        file, width = str(self.origin.file), len(self.table.keys)
         previous, self.last_row = self.last_row[1], (line, cells)
         if self.table.continues(cells, previous):
-            yield Preamble(file, unused=unmerged_cells(place, cells))
+            yield Preamble(file, unused=[unmerged_cells(f"line {line}", cells)])
             return
-        # Text past an empty column is a remark. A number there may have slipped out of its column.
+        # Text past an empty column is outside the table. A number may have slipped out of a column.
+        beside: dict[int, Any] = {}
         if len(cells) > width + 1 and line <= self.first_rows[-1][0]:
             beside = filled_cells(cells[width:]) if not isinstance(cells, Unreadable) else {}
-            remarks = [*beside.values()]
-            has_input = any(map(looks_like_value, remarks)) or keys_with_values(remarks)
-            if remarks and 0 not in beside and not has_input:
-                yield Preamble(file, unused=[Unused(place, remarks)])
-                cells = MergedRow(cells[:width], merged_in(cells))
-        if scenario := self.table.scenario(line, cells):
+        first = next(iter(beside.values()), None)
+        is_value = headers.is_number(first) or headers.is_quantity(first)
+        is_outside = bool(beside) and 0 not in beside and not is_value
+        inside = MergedRow(cells[:width], merged_in(cells)) if is_outside else cells
+        if scenario := self.table.scenario(line, inside):
             yield scenario
+        if is_outside:
+            yield Preamble(file, is_misplaced=True).read([(line, cells[width:])])
 
     def _may_be_outside(self, line: int, cells: Sequence[Any]) -> bool:
         """Return whether a row comes after an empty one, and is no attempt at a scenario."""
@@ -317,6 +329,15 @@ class _StackedTables:
             self.known_tests.add(cells[at])
         return cells[at] in self.known_tests
 
+    def _above_header(self) -> list[Row]:
+        """Return the rows above the header, without the cells that are merged into it."""
+        areas, rows = merged_in(self.header[1]).values(), list(self.above)
+        for index, (line, cells) in enumerate(rows):
+            if merged := merged_in(cells):
+                own = (None if merged.get(at) in areas else x for at, x in enumerate(cells))
+                rows[index] = line, MergedRow(own, merged)
+        return rows
+
     def _flush_pending(self) -> Iterator[_Item]:
         """Yield the pending rows as data of the current table, since no header followed them.
 
@@ -324,7 +345,7 @@ class _StackedTables:
         """
         file, keep = str(self.origin.file), self.reading.keep
         if self.table is None:
-            preamble = Preamble(file, keep).read(self.above, self.keys)
+            preamble = Preamble(file, keep).read(self._above_header(), self.keys)
             below = [row for row in self.first_rows if row[0] > self.header[0]]
             shared = preamble.values.values()
             self.table = Table(
@@ -332,6 +353,7 @@ class _StackedTables:
             )
             self.origin = attrs.evolve(self.origin, mark=self.table.origin.mark)
             self.shares_test |= "test" in preamble.values
+            preamble.unused.append(Unused(f"line {self.header[0]}", [*self.table.loose.values()]))
             yield preamble
         for line, cells in self.pending:
             if (
@@ -347,11 +369,14 @@ class _StackedTables:
 
 def _read_ahead(items: Iterator[_Item], ahead: deque[_Item]) -> tuple[list[Scenario], bool]:
     """Move the next items to ``ahead``. Return its scenarios, and whether no others follow."""
-    while len(ahead) < _LOOKAHEAD_ROWS and not (ahead and isinstance(ahead[-1], TableBlock)):
+    scenarios = [x for x in ahead if isinstance(x, Scenario) and x.values]
+    while len(scenarios) < _LOOKAHEAD_ROWS and not (ahead and isinstance(ahead[-1], TableBlock)):
         if (item := next(items, None)) is None:
-            return [x for x in ahead if isinstance(x, Scenario) and x.values], True
+            return scenarios, True
         ahead.append(item)
-    return [x for x in ahead if isinstance(x, Scenario) and x.values], False
+        if isinstance(item, Scenario) and item.values:
+            scenarios.append(item)
+    return scenarios, False
 
 
 def _with_shared_keys(items: Iterator[_Item], reading: Reading) -> Iterator[_Item]:
@@ -361,7 +386,7 @@ def _with_shared_keys(items: Iterator[_Item], reading: Reading) -> Iterator[_Ite
         if isinstance(item, Scenario):
             yield shared.apply_to(item)
         elif isinstance(item, Preamble):
-            if item.values and not item.is_misplaced:
+            if (item.values or item.descriptions) and not item.is_misplaced:
                 below, is_complete = _read_ahead(items, ahead)
                 shared = shared.extended(item, below, reading.keep, is_complete=is_complete)
             yield item
@@ -379,23 +404,28 @@ def _with_checks(
 ) -> Generator[Scenario | TableBlock, None, Usage]:
     """Give the rows the sheet's check on its unused cells, expand their lists, and write the note.
 
-    In a sheet that is too long to read ahead, a later cell reaches only the rows below it.
+    In a sheet that is too long to read ahead, a later cell reaches only the rows below it. A note
+    says so, or an error if the cell is below or beside its table.
     """
-    first, unused = deque[_Item](), UnusedCells()
+    first = deque[_Item]()
     scenarios, is_complete = _read_ahead(items, first)
-    usage = Usage.of([each.values for each in scenarios], is_complete=is_complete)
+    unused = UnusedCells(Usage.of(scenarios, is_complete=is_complete))
 
-    def judged(every: Iterable[_Item]) -> Read:
+    def judged(every: Iterable[_Item], *, is_late: bool) -> Read:
         """Yield the items, with each preamble replaced by its errors."""
         for item in every:
             if not isinstance(item, Preamble):
                 yield item
                 continue
-            yield from item.errors(usage)
-            if unused.add(item.unused, usage) and item.is_misplaced and not is_complete:
-                yield unreadable(file, unused.checks[0])  # the rows above have already gone
+            yield from (errors := item.errors(unused.usage))
+            if unused.add(item.unused) and is_late and not errors:
+                text = f"{unused.checks[0]} {_TOO_LATE}"
+                if item.is_misplaced:  # perhaps no row follows
+                    yield unreadable(file, text)
+                else:
+                    reading.report_unused(f"{file}: {text}")
 
-    for item in chain(list(judged(first)), judged(items)):
+    for item in chain(list(judged(first, is_late=False)), judged(items, is_late=True)):
         if isinstance(item, Scenario):
             yield from expand(item.with_checks(unused.checks), reading)
         else:  # its table is a copy of its own
@@ -404,4 +434,4 @@ def _with_checks(
             yield item
     if unused.cells:
         reading.report_unused(f"{file}: {unused.note()}")
-    return usage
+    return unused.usage

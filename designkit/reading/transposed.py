@@ -57,12 +57,17 @@ def read_transposed(
     ]
     key_rows = [row for row in key_rows if row not in above and not (labels and row[0] == top)]
     width = max(len(cells) for _, cells in key_rows)
-    outside = sorted([*outside, *above, (top, (labels or [])[width:])], key=lambda row: row[0])
-    preamble = Preamble(str(origin.file), reading.keep).read(outside)
     keys, *columns = zip(*(x + [None] * (width - len(x)) for _, x in key_rows), strict=True)
-    numbered = {at: cells for at, cells in enumerate(columns, 1) if filled_cells(cells)}
-    for at in [at for at, cells in numbered.items() if _are_remarks(keys, cells)]:
-        remarks = [*filled_cells(numbered.pop(at)).values()]
+    filled = {at: cells for at, cells in enumerate(columns, 1) if filled_cells(cells)}
+    numbered = {at: cells for at, cells in filled.items() if not _are_remarks(keys, cells)}
+    headings = [
+        None if at in numbered or key_of(x).removesuffix("s") in _CAPTIONS else x
+        for at, x in enumerate(labels or ())
+    ]
+    outside = sorted([*outside, *above, (top, headings)], key=lambda row: row[0])
+    preamble = Preamble(str(origin.file), reading.keep).read(outside)
+    for at in sorted(filled.keys() - numbered.keys()):
+        remarks = [*filled_cells(filled[at]).values()]
         preamble.unused.append(Unused(f"column {column_letters(index + at)}", remarks))
     test_row = [*map(key_of, keys)].index("test")
     if not any(test_row in filled_cells(cells) for cells in numbered.values()):
@@ -70,7 +75,8 @@ def read_transposed(
     _validate_keys(key_rows)
     header, shared = (key_rows[0][0], keys), preamble.values.values()
     table = Table(origin, header, list(numbered.items()), reading, separator, shared)
-    lines = {key: line for key, (line, _) in zip(table.keys, key_rows, strict=True)}
+    preamble.unused += [Unused(f"line {key_rows[at][0]}", [x]) for at, x in table.loose.items()]
+    lines = {key: line for key, (line, _) in zip(table.keys, key_rows, strict=False)}
     single_values = dict(_single_value_checks(key_rows)) if len(numbered) > 1 else {}
     items: list[Preamble | Scenario] = [preamble]
     previous: Sequence[Any] = ()
@@ -86,7 +92,7 @@ def read_transposed(
             default_name=place if label is None or key_of(label) in _VALUE_HEADINGS else str(label),
         )
         if table.continues(column, previous):
-            preamble.unused += unmerged_cells(place, column)
+            preamble.unused.append(unmerged_cells(place, column))
         elif scenario := table.scenario(0, column):
             lacking = (text for key, text in single_values.items() if key not in scenario.values)
             items.append(scenario.with_checks(tuple(lacking)))

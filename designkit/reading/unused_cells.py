@@ -1,4 +1,4 @@
-"""Reporting the cells of a sheet that were not used.
+"""Judging and reporting the cells of a sheet that were not used.
 
 All of them are quoted once, in a note. Those that could have changed an answer are also quoted in
 one check, which the sheet's rows carry.
@@ -7,12 +7,16 @@ one check, which the sheet's rows carry.
 import re
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any, NamedTuple
+
+import attrs
 
 from designkit.contract.common_keys import FREE_TEXT
 from designkit.contract.names import choice_name
 from designkit.contract.values import Unreadable
-from designkit.reading.headers import UnreadableDate, key_of
+from designkit.questions.scenario import Scenario
+from designkit.reading.headers import UnreadableCell, UnreadableDate, is_quantity, key_of
 from designkit.registry.catalogue import every_catalogue, vocabulary
 from designkit.registry.plugins import registry
 
@@ -20,37 +24,51 @@ HYPOTHESIS = re.compile(r"\b((one|1).?(sided|tailed)|non.?inferiority|equivalenc
 _SHARE_OR_RATIO = re.compile(
     r"""% | per\ ?cent
     | (?<![\w.,]) 0? [.,] \d+ (?![.,]?\d)  # a number below 1, which is no part of a date
+    | (?<![\w-]) \d ([.,]\d+)? e-\d  # and one with an exponent
     | (?<![\d:]) (?!([01]?\d|2[0-3]):[0-5]\d) \d+ \ ?:\ ? \d+  # a ratio, which is no time of day
     """,
     re.IGNORECASE | re.VERBOSE,
 )
+# The last word of a label whose number identifies something, and measures nothing.
+_IDENTIFIES = re.compile(
+    r"(^|_)(no|nr|number|id|ref|reference|code|version|draft|revision|amendment|page|table"
+    r"|protocol|study|trial|site)[\W_]*$"
+)
+_LONG_NUMBER = re.compile(r"\d[\d -]{3,}")  # such as a registration's, unless it counts subjects
+_SUBJECTS = re.compile("patients|participants|subjects|size")
 _MOST_QUOTES, _LONGEST_QUOTE = 50, 300
+_REMEDY = (
+    "If it should apply, give it as a column, or above the header as a key with a valid value in "
+    "the next cell."
+)
 
 
 class Usage(NamedTuple):
     """What the scenarios of a sheet, or of a workbook, are known to use."""
 
-    tests: frozenset[str]
-    given: frozenset[str]  # the keys that every scenario has
+    tests: frozenset[str] = frozenset()
+    given: frozenset[str] = frozenset()  # the keys that every scenario has in its own row
 
     @classmethod
-    def of(cls, rows: Sequence[dict[str, Any]], *, is_complete: bool) -> "Usage":
+    def of(cls, rows: Sequence[Scenario], *, is_complete: bool) -> "Usage":
         """Summarise the keys of some scenarios. ``is_complete`` says that there are no others."""
-        written = (row.get("test") for row in rows)
+        written = (row.values.get("test") for row in rows)
         tests = {str(x) for each in written for x in (each if isinstance(each, list) else [each])}
-        given = set(rows[0]).intersection(*rows) if rows and is_complete else set()
+        own = [row.values.keys() - row.origin.inherited for row in rows if is_complete]
+        given = set.intersection(*own) if own else set()
         return cls(frozenset(map(choice_name, tests)), frozenset(given))
 
     def __or__(self, other: "Usage") -> "Usage":
         return Usage(self.tests | other.tests, self.given & other.given)
 
-    def has_key(self, key: str) -> bool:
-        """Return whether one of the tests takes this key, alone or in some design."""
-        return key in _keys_of(self.tests, *registry().plugins)
+    def lacks(self, key: str, value: Any = None) -> bool:
+        """Return whether this key could change a scenario that does not give it.
 
-    def lacks(self, key: str) -> bool:
-        """Return whether this key could change a scenario that does not give it."""
-        return key not in FREE_TEXT and key not in self.given and self.has_key(key)
+        It must be a key of one of the tests, alone or in some design. Two arms need no design.
+        """
+        if key in FREE_TEXT or key in self.given or (key == "arms" and value in (2, "2")):
+            return False
+        return key in _keys_of(self.tests, *registry().plugins)
 
 
 @lru_cache(maxsize=64)
@@ -67,9 +85,13 @@ class Unused(NamedTuple):
     place: str  # such as "line 3"
     cells: Sequence[Any]
     is_doubtful: bool | None = None  # None leaves it to what the cells hold
+    remedy: str = _REMEDY
+    is_error: bool = False  # whether an error reports it, so that the note need not
 
     def __str__(self) -> str:
-        shown = (each.shown if isinstance(each, UnreadableDate) else each for each in self.cells)
+        if type(self.cells[0]) is Unreadable:
+            return f"{self.place}, which cannot be read ({self.cells[0].rstrip('.')})"
+        shown = (each.shown if isinstance(each, UnreadableCell) else each for each in self.cells)
         text = " ".join(", ".join(map(str, shown)).split())
         cut = "..." if len(text) > _LONGEST_QUOTE else ""
         return f'"{text[:_LONGEST_QUOTE]}{cut}" ({self.place})'
@@ -77,7 +99,16 @@ class Unused(NamedTuple):
     def needs_a_check(self, usage: Usage) -> bool:
         if self.is_doubtful is not None:
             return self.is_doubtful
-        return any(_may_be_an_input(cell, usage) for cell in self.cells)
+        has_quantity = any(_is_labelled_quantity(*pair) for pair in pairwise(self.cells))
+        return has_quantity or any(_may_be_an_input(cell, usage) for cell in self.cells)
+
+
+def _is_labelled_quantity(label: Any, number: Any) -> bool:
+    """Return whether two cells read like "Tails, 1", and not like "Version, 2" or "IRAS, 28765"."""
+    if type(label) is not str or not is_quantity(number) or _IDENTIFIES.search(key_of(label)):
+        return False
+    is_long = _LONG_NUMBER.fullmatch(str(number).removesuffix(".0"))
+    return not is_long or bool(_SUBJECTS.search(key_of(label)))
 
 
 def _may_be_an_input(cell: Any, usage: Usage) -> bool:
@@ -103,25 +134,25 @@ def _quotes(unused: Sequence[Unused]) -> str:
     return "; ".join(map(str, unused[:_MOST_QUOTES])) + (f"; and {more:,} more" if more > 0 else "")
 
 
+@attrs.define
 class UnusedCells:
     """The unused cells of one sheet, as far as it has been read."""
 
-    def __init__(self) -> None:
-        self.cells: list[Unused] = []
-        self.doubtful: list[Unused] = []
-        self.checks: tuple[str, ...] = ()  # for each row: one check, or none
+    usage: Usage
+    cells: list[Unused] = attrs.field(factory=list)
+    doubtful: list[Unused] = attrs.field(factory=list)
+    checks: tuple[str, ...] = ()  # for each row: one check, or none
 
-    def add(self, unused: Iterable[Unused], usage: Usage) -> bool:
+    def add(self, unused: Iterable[Unused]) -> bool:
         """Record more unused cells, and return whether any of them needs a check."""
-        self.cells += (new := list(unused))
-        doubtful = [each for each in new if each.needs_a_check(usage)]
+        new = [each for each in unused if each.cells]
+        self.cells += [each for each in new if not each.is_error]
+        doubtful = [each for each in new if each.needs_a_check(self.usage)]
         if doubtful:
             self.doubtful += doubtful
-            self.checks = (
-                f"The sheet has text that was not used: {_quotes(self.doubtful)}. If it should "
-                "apply, give it as a column, or above the header as a key with its value in the "
-                "next cell.",
-            )
+            remedy = " ".join(dict.fromkeys(each.remedy for each in self.doubtful))
+            quotes = _quotes(self.doubtful)
+            self.checks = (f"The sheet has text that was not used: {quotes}. {remedy}",)
         return bool(doubtful)
 
     def note(self) -> str:

@@ -21,7 +21,7 @@ from designkit.contract.values import Unreadable, time_in_place_of_ratio
 from designkit.questions.question import minds_percent_sign
 from designkit.questions.scenario import unreadable
 from designkit.reading import headers, options, row_ranges
-from designkit.reading.headers import Row
+from designkit.reading.headers import Row, UnreadableCell, UnreadableDate
 from designkit.reading.options import OLD_EXCEL, ReadError, Reading, ResultsError
 from designkit.reading.sheets.process import Message, Request
 from designkit.reading.tables import NoScenariosError, Read, read_table
@@ -32,7 +32,9 @@ _STOPPED = (
     "the process that reads workbooks stopped here. The cause may be damage, or too little "
     "memory. Save the table as CSV."
 )
-_UNSAVED = Unreadable("this formula has no saved result. Open the workbook and save it.")
+_UNSAVED = UnreadableCell.of(
+    "=...", "this formula has no saved result. Open the workbook and save it."
+)
 _PARTS_WITH_TEXT = re.compile(r"xl/worksheets/[^/]*\.xml|xl/sharedStrings\.xml|content\.xml")
 _PLAIN_TYPES = frozenset((int, float, str, type(None)))
 
@@ -173,12 +175,14 @@ def read_workbook(stream: BinaryIO, file: str, reading: Reading) -> Read:
     if len(skipped) == count:  # give the error that says the most
         causes = sorted(skipped.values(), key=lambda x: (type(x) is not ResultsError, not x.line))
         raise causes[0] if causes else NoScenariosError()
-    usage = reduce(or_, usages) if usages else Usage.of([], is_complete=False)
+    usage = reduce(or_, usages) if usages else Usage()
     for label, cause in skipped.items():
-        if isinstance(cause, NoScenariosError) and cause.preamble:
-            yield from cause.preamble.errors(usage)
-        holds = "results" if isinstance(cause, ResultsError) else "no scenarios"
-        reading.report_unused(f"{label}: this sheet holds {holds}, and was not used.")
+        keys = cause.preamble if isinstance(cause, NoScenariosError) else None
+        if errors := keys and keys.errors(usage):
+            yield from errors
+        else:
+            holds = "results" if isinstance(cause, ResultsError) else "no scenarios"
+            reading.report_unused(f"{label}: this sheet holds {holds}, and was not used.")
 
 
 def _sheet_rows(
@@ -251,14 +255,11 @@ def _as_text(moment: _DateOrTime) -> str:
 def _as_error(moment: _DateOrTime) -> Unreadable:
     """Explain a date or time that a spreadsheet probably made from a fraction or a ratio."""
     if isinstance(moment, datetime.date):
-        cause = "a spreadsheet makes one of an entry such as 1/2"
-        date = headers.UnreadableDate(
-            f"{_as_text(moment)} is a date: {cause}. Write a plain number."
-        )
-        date.shown = _as_text(moment)
-        return date
+        shown, cause = _as_text(moment), "a spreadsheet makes one of an entry such as 1/2"
+        return UnreadableDate.of(shown, f"{shown} is a date: {cause}. Write a plain number.")
     if isinstance(moment, datetime.timedelta):
         hours, minutes = divmod(round(moment.total_seconds() / 60), 60)
     else:
         hours, minutes = moment.hour, moment.minute
-    return Unreadable(time_in_place_of_ratio(f"{hours}:{minutes:02}", hours, minutes))
+    shown = f"{hours}:{minutes:02}"
+    return UnreadableCell.of(shown, time_in_place_of_ratio(shown, hours, minutes))

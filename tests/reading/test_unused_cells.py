@@ -14,7 +14,7 @@ import pytest
 from books import WORKBOOKS, edited, grid, save
 
 import designkit as dk
-from designkit.reading import row_ranges
+from designkit.reading import row_ranges, tables
 
 TABLE = "test,delta,sd,power/two-sample,5,12,0.9"
 WITH_ALPHA = "test,delta,sd,power,alpha/two-sample,5,12,0.9,0.01"
@@ -49,6 +49,19 @@ def sizes(results):
         (f"{TABLE}//power,0.8", "power, 0.8"),
         (f"{TABLE},,with 10% lost", "with 10% lost"),
         (f"{COLUMN},or 80%", "or 80%"),
+        (TABLE.replace("power", "power,,Significance level 1%"), "level 1%"),
+        (TABLE.replace("power", "power,All one-sided"), "All one-sided"),
+        (f"At the 1% level,{TABLE.replace('/', '/,')}", "1% level"),
+        (f"At the 1% level,Value/{COLUMN}", "1% level"),
+        (f"Parameter,Value,At the 1% level/{COLUMN},Smith", "1% level"),
+        (f"{COLUMN}/At the 1% level,,Smith", "1% level"),
+        (f"{TABLE},,Significance,1%", "Significance, 1%"),
+        (f"Tails,1/{TABLE}", "Tails, 1"),
+        (f"Attrition,20/{TABLE}", "Attrition, 20"),
+        (f"ratoi,2/{TABLE}", "ratoi, 2"),
+        (f"Patients available,1200/{TABLE}", "1200"),
+        (f"Tested at 1e-3/{TABLE}", "1e-3"),
+        (f"Arms,2/{TABLE}", "arms, 2"),
     ],
 )
 def test_a_cell_that_may_be_an_input_gets_a_note_and_one_check(text, quoted):
@@ -64,6 +77,8 @@ def test_a_cell_that_may_be_an_input_gets_a_note_and_one_check(text, quoted):
         (f"Study no.,1234/IRAS ID,287654/EudraCT,2024-000123-45//{TABLE}", "287654"),
         (f"Written on 01.02.2024 at 10:30/{TABLE}", "01.02.2024"),
         (f"Power calculation/{TABLE}", "Power calculation"),
+        (f"Site no.,12/Grant,55123/{TABLE}", "55123"),
+        (TABLE.replace("power", "power,Remarks"), "Remarks"),
         (f"# alpha,0.01/{TABLE}", "# alpha, 0.01"),
         (f"{TABLE}//Prepared by,A. N. Other/Version,2", "A. N. Other"),
         ("Parameter,Value,Source/test,two-sample/delta,5,Smith/sd,12,2019/power,0.9", "2019"),
@@ -86,7 +101,18 @@ def test_any_other_cell_gets_only_the_note(text, quoted):
         (f"{TABLE}//dropout,0.1", [246, None]),
         (f"{TABLE}//two-smple,4", [246, None]),
         (f"{TABLE}//,4,12,0.9", [246, None]),
-        (f"{TABLE},,alternative,greater", [None]),
+        (f"{TABLE},,alternative,greater", [246, None]),
+        (f"{TABLE},,0.01", [None]),
+        (
+            "test,delta,sd,power,,alpha,0.01/two-sample,5,12,0.9,,dropout,0.1/two-sample,4,12",
+            [None],
+        ),
+        (f"alpha,0.01/{TABLE}//alpha,0.05", [348, None]),
+        (f"arms,3/{TABLE}", [None]),
+        (f"alternative,greater than/{TABLE}", [None]),
+        (f"method,unequal variances/{TABLE}", [None]),
+        (f"method,Welch t test/{TABLE}", [None]),
+        ("method,Fisher exact/test,p1,p2,power/two-proportions,0.3,0.1,0.9", [None]),
         ("test,two-sample/delta,5,4/sd,12,12/power,0.9,0.9", [246, None]),
         (f"alpha,0.01,0.05/{WITH_ALPHA}/two-sample,5,12,0.9", [348, None]),
     ],
@@ -98,6 +124,67 @@ def test_what_is_plainly_meant_for_designkit_stays_an_error(text, wanted):
 def test_every_row_of_the_sheet_gets_the_check():
     results, _ = read(save("csv", grid(f"{TABLE}//At the 1% level/{TABLE}")))
     assert [each.warning_kinds for each in results] == [["check"]] * 2
+
+
+@pytest.mark.parametrize("cells", ["sd (kg),20", "sd,TBD"])
+def test_a_second_table_does_not_keep_the_first_ones_value_in_silence(cells):
+    table = "test,delta,power/two-sample,5,0.9"
+    results, _ = read(save("csv", grid(f"sd,12/{table}//{cells}/{table}")))
+    assert cells.replace(",", ", ") in results[1].warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "used"),
+    [
+        (f"Method,Two-sample t test/{TABLE}", "the default, method: t."),
+        (f"method,welch/{TABLE}//Method,as above/{TABLE}", "use method: welch."),
+        ("Method,Welch t test/test,delta,sd1,sd2,power/two-sample,5,12,12,0.9", "method: welch."),
+    ],
+)
+def test_a_description_of_the_choice_in_use_gets_a_check_that_names_the_choices(text, used):
+    result = read(save("csv", grid(text)))[0][-1]
+    assert result.outputs["n_total"] == 246
+    assert used in result.warnings[0]
+    assert "t, welch and z" in result.warnings[0]
+
+
+@pytest.mark.parametrize("heading", ["", ",,Settings"])
+def test_a_key_beside_the_table_is_an_error_and_every_row_gets_the_check(heading):
+    text = f"test,delta,sd,power{heading}/two-sample,5,12,0.9,,alpha,0.01/two-sample,4,12,0.9"
+    (first, error, second), notes = read(save("csv", grid(text)))
+    assert (sizes([first, second]), error.source) == ([246, 382], "t.csv:2")
+    assert first.warning_kinds == second.warning_kinds == ["check"]
+    assert "above the header" in error.error.message
+    assert not any("alpha" in note for note in notes)
+
+
+def test_a_header_that_is_merged_over_two_rows_is_used():
+    name = save("xlsx", grid(f",,,,alpha/{TABLE},0.01"), merged=[(0, 4, 1, 4)])
+    results, notes = read(name)
+    assert (sizes(results), notes) == ([348], [])
+
+
+@pytest.mark.parametrize(("cell", "shown"), [(datetime.time(2, 1), "2:01"), ("=1+1", "=...")])
+def test_a_cell_that_has_no_value_is_quoted_without_our_error(cell, shown):
+    book = openpyxl.load_workbook(save("xlsx", grid(f"Allocation/{TABLE}")))
+    book.active["B1"] = cell
+    book.save("t.xlsx")
+    (result,), _ = read("t.xlsx")
+    assert f'"Allocation, {shown}" (line 1)' in result.warnings[0]
+
+
+def test_a_check_that_comes_too_late_for_the_first_rows_says_so(monkeypatch):
+    monkeypatch.setattr(tables, "_LOOKAHEAD_ROWS", 5)
+    text = TABLE + "/two-sample,5,12,0.9" * 10 + f"//At the 1% level/{TABLE}"
+    results, notes = read(save("csv", grid(text)))
+    assert (results[0].warning_kinds, results[-1].warning_kinds) == ([], ["check"])
+    assert "do not carry this check" in notes[0]
+
+
+def test_remarks_do_not_shorten_the_part_of_a_sheet_that_a_check_reaches(monkeypatch):
+    monkeypatch.setattr(tables, "_LOOKAHEAD_ROWS", 10)
+    results, _ = read(save("csv", grid(TABLE + "/two-sample,5,12,0.9,,10% lost" * 8)))
+    assert [each.warning_kinds for each in results] == [["check"]] * 9
 
 
 def test_the_check_reaches_rows_that_go_by_columns(cli, monkeypatch):
@@ -130,6 +217,7 @@ def test_a_point_that_may_separate_thousands(run_spec, text, kinds):
     "other",
     [
         "alpha,0.05",
+        "alpha,power/0.05,0.9",
         "Key,Meaning/test,which test/delta,difference/power,target",
         "Key,Meaning,Default/test,which test/alpha,level,0.05/alpha,again",
         "test,delta,sd,power",
@@ -141,10 +229,13 @@ def test_a_sheet_without_scenarios_is_named(kind, other):
     assert f"t.{kind}[s1]" in note
 
 
-@pytest.mark.parametrize("other", ["alpha,0.01", TABLE.replace("test", "tset")])
+@pytest.mark.parametrize(
+    "other",
+    ["alpha,0.01", TABLE.replace("test", "tset"), "p1,p2,power/0.3,0.2,0.8", "delta,sd/5,12"],
+)
 def test_a_sheet_with_a_key_that_a_row_lacks_or_a_faulty_header_is_an_error(other):
-    results, _ = read(save("xlsx", grid(WITH_ALPHA), grid(TABLE), grid(other)))
-    assert sizes(results) == [348, 246, None]
+    results, notes = read(save("xlsx", grid(WITH_ALPHA), grid(TABLE), grid(other)))
+    assert (sizes(results), notes) == ([348, 246, None], [])
     assert results[-1].source == "t.xlsx[s3]:1"
 
 

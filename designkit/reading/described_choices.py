@@ -1,0 +1,53 @@
+"""Text beside a key that takes one of some words, as in "Method, Two-sample t test".
+
+It may only describe the choice that the rows have anyway, or it may ask for another one.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from designkit.contract.errors import listed
+from designkit.questions.grouping import by_question
+from designkit.questions.question import Question
+from designkit.questions.scenario import Scenario
+from designkit.questions.similar_keys import matching_choices
+from designkit.reading.grids import expand
+from designkit.reading.options import Reading
+from designkit.registry.plugins import registry
+from designkit.registry.search import search
+
+
+class Description(NamedTuple):
+    """A key, and text that is none of its choices."""
+
+    key: str
+    text: str
+    line: int
+
+    def questions(self, rows: Iterable[Scenario]) -> list[Question]:
+        """Return the questions of the rows that have this key without giving it themselves."""
+        lacking = (x for x in rows if self.key not in x.values.keys() - x.origin.inherited)
+        asked = by_question([next(expand(each, Reading())) for each in lacking])
+        return [x for _, x in asked if isinstance(x, Question) and self.key in x.choices]
+
+    def contradicts(self, question: Question) -> bool:
+        """Return whether the text names another choice, or another variant of the test."""
+        catalogue, text = question.catalogue, self.text[:200]
+        named = matching_choices(text, catalogue.parameters[self.key])
+        matches = search(text, registry().usable()).matches
+        variants = [x.keys for x in matches if x.keys and x.plugin.name == catalogue.test.name]
+        others = {*named} - {question.choices[self.key]}
+        if not variants or (named and others == {*named}):
+            return bool(others)
+        return not all(
+            question.choices.get(key) == x if isinstance(x, str) else key in question.numeric
+            for key, x in variants[0].items()
+            if key != "better"  # which is only the example's
+        )
+
+    def remedy(self, question: Question) -> str:
+        """Return a sentence with the choice that was used, and those that can be written."""
+        key, catalogue = self.key, question.catalogue
+        used = f"{'the default, ' * (key in question.defaults)}{key}: {question.choices[key]}"
+        choices = listed(catalogue.parameters[key].choices)
+        return f"For {catalogue.test.name}, the rows use {used}. The choices are {choices}."
