@@ -137,7 +137,8 @@ def method_hint(catalogue: Catalogue, word: str, *, elsewhere: bool = False) -> 
         return ""
     if present and not present[0].choices():
         keys = f", with {listed(present[0].keys)}" if present[0].keys else ""
-        return f"That is part of {present[0].plugin.name}{keys}. Drop this line."
+        remedy = "Give that in place of this line." if keys else "Drop this line."
+        return f"That is part of {present[0].plugin.name}{keys}. {remedy}"
     if present:
         return f"For {word}, write {listed(present[0].choices())}."
     ways = (

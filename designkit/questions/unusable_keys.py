@@ -15,7 +15,7 @@ from designkit.contract.errors import (
     nearest,
 )
 from designkit.contract.fixed import Fixed
-from designkit.contract.names import same_words
+from designkit.contract.names import key_name, same_words
 from designkit.contract.parameters import Parameter
 from designkit.contract.protocol_keys import CHANGES, REDUCTION_MARGINS
 from designkit.contract.time_units import split_unit
@@ -145,7 +145,8 @@ def _known_remedy(catalogue: Catalogue, key: str, value: Any, given: Mapping[str
         return choices
     misplaced = _misplaced_key_remedy(catalogue, key, given) if _is_known(key) else ""
     remedy = _sentences(suggestion, misplaced, advice_on(catalogue, key))
-    return remedy or (method_hint(catalogue, word) if is_word else "")
+    may_be_method = is_word and not catalogue.parameter(key_name(word))  # alpha is a key
+    return remedy or (method_hint(catalogue, word) if may_be_method else "")
 
 
 def intended_key(catalogue: Catalogue, key: str) -> str | None:

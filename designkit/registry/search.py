@@ -65,7 +65,7 @@ def search(query: str, plugins: Iterable[tuple[str, Abilities]]) -> Found:
     known = {query_words(term): term for line in _LACKING for term in line.split(", ")}
     named = {words for words in (*offered, *known) if words and words <= wanted}
     best = {words for words in named if not any(words < other for other in named)}
-    if wanted and not best:
+    if not best and any(len(word) > 1 for word in wanted):  # letters alone, as in N/A, say nothing
         by_name = [(x, y) for x, y in declared if wanted <= x == query_words(y.plugin.name)]
         declared = by_name or declared
         best = {words for words, _ in declared if wanted <= words}

@@ -314,3 +314,12 @@ def test_results_are_recognised_after_another_program_has_rewritten_them(write):
     records = [each.to_dict() for each in dk.run(save("csv", grid(TABLE)))]
     (result,) = dk.run(write("r.json", json.dumps(records, indent=2, sort_keys=True)))
     assert "holds results" in result.error.message
+
+
+@pytest.mark.parametrize(
+    "text",
+    [TABLE.replace("two-sample", "#N/A"), TABLE.replace("power", "power,settings") + ",alpha"],
+)
+def test_a_stray_cell_is_not_taken_for_the_name_of_a_design(text):
+    rows = [row.split(",") for row in text.split("/", 1)]
+    assert "design:" not in read(save("csv", rows))[0][0].error.message
