@@ -66,7 +66,6 @@ class Abilities(MemberTable):
     example: Changes
     search_terms: Mapping[str, Changes]  # what people call it, each with the keys of an example
     gives_way: bool  # whether another plugin's class of the same name takes precedence
-    keys_give_way: bool  # whether a user's kept column takes precedence over one of its keys
     shown: Shown
     refused_designs: Mapping[str, str]  # the reason for each, by the design's name
     refused_keys: Mapping[str, str]  # the reason for each key that a scenario may not have here
@@ -209,7 +208,6 @@ class _ClassReader:
             "example": self.of_type("example", Mapping) or {},
             "search_terms": _split_terms(self.of_type("search_terms", tuple) or ()),
             "gives_way": self.value("gives_way") is True,
-            "keys_give_way": self.value("keys_give_way") is True,
             "shown": self.of_type("shown", Shown) or Shown(),
             "refused_designs": self.of_type("refused_designs", Mapping) or {},
             "refused_keys": self.of_type("refused_keys", Mapping) or {},

@@ -40,6 +40,12 @@ def expand(scenario: Scenario, reading: Reading) -> Iterator[Scenario]:
 
     A scenario with no list or range is yielded as it is.
     """
+    for cell in _cells(scenario, reading):
+        reading.report_kept_keys(cell)
+        yield cell
+
+
+def _cells(scenario: Scenario, reading: Reading) -> Iterator[Scenario]:
     values = scenario.values
     axis_keys = [k for k, v in values.items() if _is_axis(v) and k not in _NEVER_AN_AXIS]
     if not axis_keys:

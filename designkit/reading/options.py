@@ -1,11 +1,17 @@
 """The options and limits that all readers share."""
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from typing import Any
 
 import attrs
 
+from designkit.contract.errors import DesignkitError
 from designkit.contract.names import key_name
-from designkit.registry.catalogue import every_catalogue
+from designkit.contract.released_keys import RELEASED_KEYS
+from designkit.questions.scenario import Scenario
+from designkit.registry.catalogue import find_catalogue, vocabulary
+from designkit.registry.plugins import read_class, registry
 
 MAX_SPEC_BYTES = 20_000_000
 MAX_NESTING = 20
@@ -52,33 +58,57 @@ class Reading:
     left_out: Callable[[str], None] = _ignore  # called too, if cells or sheets were not used
     expect: Callable[[int], None] = _ignore  # called with the number of further scenarios
     in_blocks: bool = False  # whether a large table may be read as `tables.TableBlock`s
+    # For each kept column that has a key's name and is not yet reported, the tests and designs
+    # that were found to lack that key.
+    unreported: dict[str, set[str]] = attrs.field(factory=dict)
 
     def report_unused(self, text: str) -> None:
         """Report cells or a sheet that no scenario uses."""
         self.note(text)
         self.left_out(text)
 
+    def report_kept_keys(self, scenario: Scenario) -> None:
+        """Report, once in a run, each kept column that this scenario could take as a key."""
+        if not (self.unreported and scenario.kept):
+            return
+        plugins = str([scenario.values.get(key) for key in ("test", "design")])
+        for name, value in scenario.kept.items():
+            key = key_name(name)
+            if value in ("", None) or plugins in self.unreported.get(key, [plugins]):
+                continue
+            self.unreported[key].add(plugins)
+            if _takes(scenario.values, key, value):
+                del self.unreported[key]
+                self.report_unused(
+                    f"{scenario.source}: {name} was kept as your own column, and was not used as "
+                    "the key of that name. To use it, leave it out of --keep."
+                )
+
     @classmethod
     def of(cls, keep: Iterable[str], encoding: str | None) -> "Reading":
         """Build the options from --keep, whose items may be comma-separated, and --encoding."""
         names = [name.strip() for each in keep for name in each.split(",") if name.strip()]
-        # A key that designkit knows is already in the output. Keeping it as a user's column would
-        # remove it from the calculation.
-        taken = _reserved_names() if names else set()
+        taken = RELEASED_KEYS | _keys_of_outsiders() if names else ()
         own = {key_name(name): name for name in names if key_name(name) not in taken}
-        return cls(own, encoding)
+        return cls(own, encoding, unreported={key: set() for key in own if key in vocabulary()})
 
 
-def _reserved_names() -> set[str]:
-    """Return the names of the keys that a kept column cannot have.
-
-    A setting such as `seed`, or a key of a plugin that says so, is newer than users' columns of
-    that name, and yields to them.
-    """
+def _keys_of_outsiders() -> set[str]:
+    """Return the keys of the plugins that are not built in. No kept column ever replaced one."""
     return {
         name
-        for catalogue in every_catalogue()
-        for key, parameter in catalogue.parameters.items()
-        if not (parameter.is_setting or getattr(catalogue.owners.get(key), "keys_give_way", False))
+        for plugin in registry().plugins
+        if not plugin.built_in
+        for (kind, _), declared in plugin.members.items()
+        for key, parameter in read_class(kind, declared).parameters.items()
         for name in (key, *parameter.spellings)
     }
+
+
+def _takes(values: Mapping[str, Any], key: str, value: Any) -> bool:
+    """Return whether a scenario's test or designs have this key, or would have it as an aim."""
+    for given in (values, {**values, key: value}):
+        with suppress(DesignkitError):
+            if find_catalogue(given).parameter(key):
+                return True
+    return False

@@ -134,6 +134,11 @@ class Result:
 
     def to_record(self) -> dict[str, Any]:
         """Return the result as one row of a table; from arrays, as the table's columns."""
+        record = self._own_record()
+        return record | self._kept_cells(record)
+
+    def _own_record(self) -> dict[str, Any]:
+        """Return the row without the user's own columns."""
         record = self._cells(LEADING_COLUMNS)
         record |= {self.input_column(key): value for key, value in self.inputs.items()}
         record |= self.outputs
@@ -144,7 +149,10 @@ class Result:
             for title in TRAILING_COLUMNS:
                 cells = np.array([row[title] for row in rows], dtype=object)
                 record[title] = cells.reshape(self.errors.shape)
-        return record | {kept_column(key, record): v for key, v in (self.kept or {}).items()}
+        return record
+
+    def _kept_cells(self, taken: Container[str]) -> dict[str, Any]:
+        return {kept_column(key, taken): v for key, v in (self.kept or {}).items()}
 
     def to_frame(self) -> "pd.DataFrame":
         """Return a frame of one row; from arrays, with a row for each element."""
@@ -203,7 +211,10 @@ class Results(list[Result]):
 
     def to_records(self) -> list[dict[str, Any]]:
         """Return a row of a table for each scenario or element, as a dictionary."""
-        return [each.to_record() for result in self for each in result.elements()]
+        rows = [each for result in self for each in result.elements()]
+        records = [each._own_record() for each in rows]
+        taken = set[str]().union(*records)  # so that a kept column has one title in every row
+        return [x | each._kept_cells(taken) for x, each in zip(records, rows, strict=True)]
 
     def __repr__(self) -> str:
         return display(self, False)

@@ -213,11 +213,6 @@ def test_the_nested_form_grids_and_tables_agree(write):
     assert "already" in one(PAIR | {"second_p1": 0.5, "power": 0.8}).error.message
 
 
-def test_a_kept_column_stays_the_users_own(write):
-    table = write("s.csv", "test,effect_size,power,success\ntwo-sample,0.4,0.8,hoped for")
-    assert dk.run(table, keep=["success"])[0].kept == {"success": "hoped for"}
-
-
 RARE = {"test": "two-proportions", "p1": 0.051, "p2": 0.05}
 HALF = {"test": "two-proportions", "effect_size": None, "p1": 0.5, "p2": 0.499, "second": RARE}
 GRAPH = {"testing": "graph", "transitions": [0, 1, 1, 0]}

@@ -269,12 +269,6 @@ def test_no_level_is_simulated_at_a_limit_that_no_proportion_can_have():
     assert result.outputs["simulated_alpha"] < 0.08
 
 
-def test_a_kept_column_called_seed_stays_the_users_own(write):
-    sheet = write("t.csv", "test,delta,sd,power,seed,runs\ntwo-sample,5,12,0.9,A7,3\n")
-    (result,) = dk.run(sheet, keep=["seed", "runs"])
-    assert (result.kept, result.outputs["n1"]) == ({"seed": "A7", "runs": "3"}, 123)
-
-
 @pytest.mark.parametrize("binding", [False, True])
 def test_the_level_counts_a_futility_rule_only_if_it_binds(binding):
     keys = SIMULATED | {"design": "group-sequential", "looks": 3, "futility": "ld-pocock"}

@@ -48,7 +48,7 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
         "hierarchical testing, fixed sequence, gatekeeping",
         ("Holm, graphical procedure, dual primary", {"testing": "holm"}),
     )
-    gives_way = keys_give_way = True
+    gives_way = True
     stacks = True
     needs = (dk.Need.WHOLE_STUDY,)
     replaces = ("critical_", "actual_alpha", "acceptance_", "n1_text", "n2_text", "power_profile")
