@@ -135,6 +135,13 @@ def test_starter_for_each_endpoint(cli, endpoint):
     assert (result.error, result.inputs["endpoint"]) == (None, endpoint)
 
 
+@pytest.mark.parametrize(
+    ("name", "key"), [("two-sample", "n_enrolled"), ("cluster", "clusters_enrolled")]
+)
+def test_a_starter_suggests_an_ordinary_number_to_enrol(cli, name, key):
+    assert f"\n# {key}: 100 " in cli("new", name).stdout
+
+
 def test_schema_accepts_the_studies_and_rejects_mistakes(cli):
     schema = json.loads(cli("schema").stdout)
     jsonschema.Draft7Validator.check_schema(schema)

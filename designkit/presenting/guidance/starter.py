@@ -114,7 +114,8 @@ def _suggested_value(catalogue: Catalogue, parameter: Parameter) -> Any:
         return "simulation"
     if parameter.name in common_keys.MARGIN_KEYS:
         return None
-    return 100 if parameter.name in catalogue.size_keys else parameter.typical()
+    sizes = (*catalogue.size_keys, *catalogue.sizes.enrolled_keys())
+    return 100 if parameter.name in sizes else parameter.typical()
 
 
 def starter(given: Mapping[str, str]) -> str:
