@@ -1,4 +1,4 @@
-"""The formulas of studies that are not trials, against `verify`: the tables of methods-studies.md.
+"""The formulas of studies that are not trials, against `verify`: tables of docs/accuracy.md.
 
 `python benchmarks/accuracy.py` takes about a minute.
 """

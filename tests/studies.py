@@ -1,7 +1,7 @@
 """The accuracy sweep: studies drawn from the registry, and judged against `verify`.
 
 `python tests/studies.py ROUNDS [SEED]` draws every feature once in each round. It prints each
-study that does not hold, and then the table of docs/methods.md.
+study that does not hold, and then the table of docs/accuracy.md.
 """
 
 import argparse

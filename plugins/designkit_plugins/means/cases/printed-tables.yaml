@@ -4,7 +4,7 @@
   spec: {effect_size: 1, alternative: greater}
   expect: [critical_value]
   tolerance: {critical_value: 1.6e-05}
-# Without the 17 misprinted cells, which docs/methods.md lists.
+# Without the 17 misprinted cells, which docs/accuracy.md lists.
 - source: Owen 1965, tables II-V (noncentrality)
   table: owen-1965-noncentrality.csv
   spec: {alternative: greater}
