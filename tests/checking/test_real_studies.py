@@ -21,6 +21,10 @@ SHARPER = {"log-rank": {"method": "integral"}, "ordinal": {"method": "moments"}}
 def test_a_formula_that_is_too_high_is_doubted_and_a_near_one_seldom():
     results, near = dk.run([case["spec"] for case in CASES]), []
     for case, result in zip(CASES, results, strict=True):
+        spec = case["spec"]
+        if spec.get("clusters1", np.inf) <= spec.get("looks", 1):  # one cluster at the first look
+            assert result.error, case
+            continue
         excess, doubted = result.outputs["power"] - case["power"], "doubt" in result.warning_kinds
         assert doubted or excess < 0.025 + 2 * case["se"], case
         if abs(excess) < 0.01:
