@@ -60,6 +60,7 @@ class Terms(NamedTuple):
     of_exposure: bool = False  # what is measured is an exposure
     of_margins: bool = False  # a half-width is called a margin of error
     participant: str = "participant"  # a protocol's noun for one subject
+    proportion: str = "proportion"  # or what it is, such as "sensitivity"
     alone: str | None = None  # the subjects of a test of one proportion
 
     def fill(self, text: str, label_of: Callable[[str], str] | None = None) -> str:
@@ -92,7 +93,7 @@ class Terms(NamedTuple):
         if name == "outcome":
             return "the exposure" if self.of_exposure else "the outcome"
         if name == "proportion":
-            return "proportion exposed" if self.of_exposure else "proportion"
+            return self.proportion
         index = 0 if name.startswith("group1") else 1
         if name.endswith("_name"):
             return (self.groups or _TRIAL_GROUPS)[index].removeprefix("the ")

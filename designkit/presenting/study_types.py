@@ -33,6 +33,7 @@ _TERMS = {
         enrol="invite",
         enrolled="invited",
         of_exposure=True,
+        proportion="proportion exposed",
     ),
     "survey": Terms(
         ("the first group", "the second group"),
@@ -50,6 +51,7 @@ _TERMS = {
         ("those with the disease", "those without the disease"),
         ("subjects with the disease", "without it"),
         cause="the disease",
+        outcome="target condition",
         dropout="unusable results",
         alone="subjects with the disease",
     ),
@@ -64,7 +66,22 @@ def terms_of(
     chosen = None if is_plugins_key else keys.get(STUDY_TYPE.name)
     if not chosen and test.study_type == "trial":
         chosen = next((design.study_type for design in designs if design.study_type), None)
-    return _TERMS.get(chosen or test.study_type, TRIAL)
+    kind = chosen or test.study_type
+    terms = _TERMS.get(kind, TRIAL)
+    if test.name == "proportion" and (meaning := _meaning_of_proportion(kind, keys)):
+        return terms._replace(proportion=meaning)
+    return terms
+
+
+def _meaning_of_proportion(kind: str, keys: Mapping[str, Any]) -> str | None:
+    """Say what the one proportion of a study is, or return None if nothing tells."""
+    if "sensitivity" in keys or "specificity" in keys:  # of the test that measures it
+        return "prevalence"
+    if keys.get("accuracy") in ("sensitivity", "specificity"):
+        return str(keys["accuracy"])
+    if kind == "survey" and "prevalence" not in keys:
+        return "prevalence"
+    return "sensitivity" if kind == "diagnostic" else None
 
 
 def parameter_label(parameter: Parameter, terms: Terms, *, so_far: bool = False) -> str:

@@ -1,14 +1,15 @@
 """The phrases that describe a solved scenario, for the terminal, the page and the report."""
 
+import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache, partial
 from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
 
 import attrs
 
 from designkit.contract.aims import CRITERIA
-from designkit.contract.common_keys import STATED
+from designkit.contract.common_keys import MARGIN_KEYS, STATED
 from designkit.contract.effects import benefit_side
 from designkit.contract.errors import DesignkitError, listed
 from designkit.contract.figures import figure, percent, with_unit
@@ -22,6 +23,8 @@ from designkit.solving.solution import Solution
 from designkit.solving.study import Study
 
 _ROWS_CACHED = 256  # the text on a grid asks for the words of each row several times
+# The noun, but not the term "within subjects" or the phrase "subject to".
+_SUBJECT = re.compile(r"(?<![\w-])(?<!within )(?<!between )[Ss]ubject(?! to\b)(?=s?\b)")
 
 Text = TypeVar("Text", Words, Findings)
 Claim: TypeAlias = Literal[
@@ -106,8 +109,24 @@ def short_label(solution: Solution, key: str) -> str:
 def label_with_unit(solution: Solution, key: str) -> str:
     """Return a key's label for an axis or a column: "Standard deviation (mmHg)"."""
     parameter, unit = solution.catalogue.parameters.get(key), solution.result.inputs.get("unit")
-    label = sentence(short_label(solution, key))
-    return f"{label} ({unit})" if unit and parameter and parameter.unit == "outcome" else label
+    label, effect = short_label(solution, key), solution.study.effect
+    if key == "margin" and aim(solution) in ("non-inferiority", "superiority", "equivalence"):
+        label = f"{aim(solution)} margin"
+    if key in MARGIN_KEYS and effect and effect.ratio:
+        unit = effect.label
+    elif key in MARGIN_KEYS:
+        unit = unit if effect and effect.in_outcome_units else None
+    elif unit and parameter and parameter.dimension == "rate":
+        unit = f"per {with_unit(1, unit).removeprefix('1 ')}"
+    elif not (parameter and (parameter.unit == "outcome" or parameter.dimension == "time")):
+        unit = None
+    return sentence(f"{label} ({unit})" if unit else label)
+
+
+def shared_label(solutions: Sequence[Solution], key: str) -> str:
+    """Return a key's label with its unit, or its plain label if the rows of a grid differ in it."""
+    labels = {label_with_unit(each, key) for each in solutions}
+    return labels.pop() if len(labels) == 1 else sentence(short_label(solutions[0], key))
 
 
 def in_protocol(solution: Solution, text: str) -> str:
@@ -117,7 +136,8 @@ def in_protocol(solution: Solution, text: str) -> str:
 
 def in_protocol_nouns(solution: Solution, phrase: str) -> str:
     """Replace the default noun of a size, "subjects", with the one that a protocol uses."""
-    return re.sub(r"(?<![\w-])subject(?=s?\b)", terms(solution).participant, phrase)
+    noun = terms(solution).participant
+    return _SUBJECT.sub(lambda found: noun if found[0].islower() else sentence(noun), phrase)
 
 
 def free_text(solution: Solution, key: str) -> str:
@@ -177,7 +197,10 @@ def grid_value(solution: Solution, key: str, value: object) -> str:
     parameter = solution.catalogue.parameters.get(key)
     if parameter is None or parameter.kind in ("choice", "flag") or isinstance(value, dict):
         return figure(value, 4)
-    return quantity(parameter, value, solution.result.inputs.get("unit"), 4)
+    unit = solution.result.inputs.get("unit")
+    if key in MARGIN_KEYS and isinstance(value, int | float):
+        return on_effect_scale(solution, value, 4)
+    return (in_full if unit and parameter.dimension else quantity)(parameter, value, unit, 4)
 
 
 # What the plugins say
@@ -325,14 +348,35 @@ def _computed_label(solution: Solution) -> str:
 # Hypotheses
 
 
-def hypotheses(solution: Solution, *, in_percent: bool = False) -> tuple[str, str]:
+def hypotheses(
+    solution: Solution, *, in_percent: bool = False, by_name: Sequence[str] = ()
+) -> tuple[str, str]:
     """Return the null and the alternative hypothesis, each as a clause.
 
     With ``in_percent``, proportions are in percent, and their differences in percentage points.
+    A limit that is the value of one of the keys ``by_name`` is given by that key's label.
     """
     inputs = solution.result.inputs
-    has_sides = "alternative" in inputs
-    return _hypotheses(solution.study, inputs.get("unit"), has_sides, in_percent=in_percent)
+    return _hypotheses(
+        solution.study,
+        inputs.get("unit"),
+        "alternative" in inputs,
+        in_percent=in_percent,
+        name_of=partial(_name_of_value, solution, by_name),
+        proportion=terms(solution).proportion,
+    )
+
+
+def _name_of_value(solution: Solution, keys: Sequence[str], value: float) -> str:
+    """Name a value by the key that gives it, as "minus the margin", or return ""."""
+    for key in keys:
+        given, label = solution.result.inputs.get(key), f"the {short_label(solution, key)}"
+        if isinstance(given, int | float):
+            forms = {label: given, f"minus {label}": -given}
+            forms[f"the reciprocal of {label}"] = 1 / given if given else math.nan
+            if name := next((x for x in forms if math.isclose(forms[x], value)), ""):
+                return name
+    return ""
 
 
 class FurtherOutcome(NamedTuple):
@@ -370,7 +414,13 @@ def further_outcomes(solution: Solution) -> Iterator[FurtherOutcome]:
 
 
 def _hypotheses(
-    study: Study, unit: str | None, has_sides: bool, *, in_percent: bool
+    study: Study,
+    unit: str | None,
+    has_sides: bool,
+    *,
+    in_percent: bool,
+    name_of: Callable[[float], str] = lambda _: "",
+    proportion: str = "proportion",
 ) -> tuple[str, str]:
     """Word a study's null and alternative. ``has_sides`` is false for tests such as an F test."""
     effect, trial = study.effect, study.trial
@@ -379,9 +429,14 @@ def _hypotheses(
         side = sides.get(trial.alternative, "") if has_sides else ""
         return f"there is no effect{side}", f"there is an effect{side}"
     label, origin = effect.absolute or (effect.label, 0.0)
+    label = proportion if label == "proportion" else label
 
     def shown(distance: Numbers, digits: int = 6) -> str:
         value = float(origin + distance)
+        if name := name_of(value):
+            return name
+        if name := name_of(float(distance)):
+            return f"the reference value {name if name.startswith('minus') else f'plus {name}'}"
         if not (in_percent and effect.of_shares and value):
             return with_unit(value, unit if effect.in_outcome_units else None, digits)
         return percent(value, exact=True) if effect.absolute else percentage_points(value, digits)
@@ -534,13 +589,18 @@ def aim_unit(solution: Solution) -> str | None:
     return solution.result.inputs.get("unit") if in_units else None
 
 
-def aim_value(solution: Solution, value: float, *, exact: bool = False) -> str:
+def aim_amount(solution: Solution, value: float, *, exact: bool = False) -> str:
     """Format a value of the aim: a power as a percentage, another measure in the user's unit."""
     if solution.model.aim.is_chance:
         return percent(value, exact=exact)
-    shown = with_unit(value, aim_unit(solution), 6 if exact else 4)
     if is_in_percentage_points(solution):
-        shown = percentage_points(value, 6 if exact else 3)
+        return percentage_points(value, 6 if exact else 3)
+    return with_unit(value, aim_unit(solution), 6 if exact else 4)
+
+
+def aim_value(solution: Solution, value: float, *, exact: bool = False) -> str:
+    """Format a value of the aim as `aim_amount` does, and a margin of error with its two signs."""
+    shown = aim_amount(solution, value, exact=exact)
     return f"plus or minus {shown}" if is_margin_of_error(solution) else shown
 
 

@@ -125,7 +125,7 @@ def solve_for_key(question: Question, active: ActiveRows) -> None:
     lost = np.flatnonzero(np.isnan(found.value)).tolist()
     errors = {index: [_key_error(question, active, found, index)] for index in lost}
     text = f"Another {{key_label {key}}}, {{other:.4g}}, gives this {model.aim.label} too."
-    active.warn([Notice(_has_second(question, active, found), text, values={"other": found.other})])
+    active.warn([Notice(_has_second(question, active, found), text, key, {"other": found.other})])
     active.values = active.values | {key: found.value}
     active.fail(errors)
     at_limit = np.abs(model.each(active.values, excess_over_least_size)) < 1e-6

@@ -63,7 +63,7 @@ def of_kind(blocks, kind):
             "hazard of 0",
         ),
         (CLUSTERS, ["30 clusters", "25 participants in each, 750", "20 remain", "1.95"], "subject"),
-        (SPECIFICITY, ["screen 270 people to find about 229", "217 remain"], "find about 217"),
+        (SPECIFICITY, ["screen 270 people to find about 229", "remaining 217"], "find about 217"),
         (
             TRIAL | {"sd": 10, "power": 0.8, "stated_n_total": 126},
             ["randomise 126", "79.5% power", "within rounding", "128 participants"],
@@ -129,8 +129,8 @@ def test_the_sensitivity_table_holds_the_effect_fixed():
         assert float(power.rstrip("%")) / 100 == pytest.approx(wald, abs=0.01)
         analysed, enrolled = (int(x.replace(",", "")) for x in (analysed, enrolled))
         assert enrolled == 2 * np.ceil(analysed / 2 / 0.95)
-    assert table.header[-2:] == ["Total analysed", "Total enrolled"]
-    assert "includes 5% dropout" in explanation
+    assert table.header[-2:] == ["Total needed (analysed)", "Total needed (enrolled)"]
+    assert "allows for 5% dropout" in explanation
 
 
 def test_a_baseline_that_cannot_move_with_the_effect_has_no_row():

@@ -204,7 +204,7 @@ FACTORIAL = {"test": "anova", "effect_size": 0.3, "power": 0.8, "term_df": 2}
         ),
         (
             {"test": "t-mean", "sd": 9, "half_width": 2},
-            "interval for the mean is",
+            "estimate the mean to within",
             "mean difference",
         ),
         (FACTORIAL | {"groups": 7}, "planned contrasts", "factorial"),
@@ -297,7 +297,7 @@ def test_a_reference_value_moves_the_level():
         return sum(binom.pmf(x, 37, p) * binom.sf(22 - x, 46, p) for x in range(9, 38))
 
     rows = rows_of(STAGES, "Reference proportion")
-    assert [(x[0], x[-1]) for x in rows] == [(f"{p:.0%}", f"{level(p):.4f}") for p in (0.16, 0.24)]
+    assert [(x[0], x[-1]) for x in rows] == [(f"{p:.0%}", f"{level(p):.1%}") for p in (0.16, 0.24)]
 
 
 def test_the_spec_of_two_stages_names_no_method_that_is_not_used():
@@ -310,9 +310,9 @@ def test_the_headings_of_precision():
     keys = {"test": "proportion", "p": 0.9, "half_width": 0.05, "prevalence": 0.2}
     header = sensitivity(solved(keys))[1].header
     assert header[2:] == [
-        "Half-width at this size",
+        "Half-width",
         "Participants needed",
-        "People screened",
+        "People needed (screened)",
     ]
     assert heading_of("target_half_width", solved(keys)) == "Target half-width"
     assert overview([dk.run(keys)]).header[-1] == "Half-width"

@@ -189,7 +189,7 @@ def drawn(run_spec):
 
 def test_a_curve_for_each_grid_value_through_its_marked_design(drawn):
     axes, lines = drawn(TRIAL_YAML.replace("5", "[4, 5]"))
-    assert axes.get_xlabel() == "Subjects per group"
+    assert axes.get_xlabel() == "Participants per group"
     assert axes.get_legend().get_title().get_text() == "Difference in means"
     assert lines["4"].get_linestyle() != lines["5"].get_linestyle()
     assert np.interp(123, *lines["5"].get_data()) == pytest.approx(0.9023, abs=1e-4)

@@ -30,12 +30,12 @@ PREVALENCE = {"test": "proportion", "p": 0.3, "half_width": 0.05, "dropout": 0.2
         (
             "survey",
             PREVALENCE,
-            ["404 people", "323 remain", "plus or minus 5 percentage points", "non-response"],
+            ["404 people", "remaining 323", "to within 5 percentage points", "non-response"],
         ),
         (
             "diagnostic",
             PREVALENCE | {"p": 0.9, "prevalence": 0.2},
-            ["174 participants with the disease", "139 remain"],
+            ["174 participants with the disease", "remaining 139"],
         ),
     ],
 )

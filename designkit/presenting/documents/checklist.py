@@ -1,49 +1,108 @@
 """Warnings in the words of a protocol, and what its author must still add or check."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
+from designkit.contract import doubt_policy
+from designkit.contract.common_keys import MARGIN_KEYS
+from designkit.contract.protocol_keys import REDUCTION_MARGINS
 from designkit.contract.records import WarningKind
 from designkit.presenting import monte_carlo, wording
 from designkit.presenting.documents import enrolment
 from designkit.presenting.study_types import parameter_label
 from designkit.presenting.tables.layout import without_folders
 from designkit.questions.examples import examples_in
-from designkit.solving.results import RowNotice
+from designkit.solving.results import Result, RowNotice
 from designkit.solving.solution import Solution
 
 _MEASURED = (None, "alpha", "confidence", "method")  # the keys of the doubts about those
+_POWERS = "power is about {better:.0%}, where the formula gives {claimed:.0%}."
+_LEVELS = "The true type I error rate is about {level:.2%}, where {alpha:.2%} is intended."
+_OTHER_POWER = "The formula is approximate for this study, and the power may be about {better:.0%}."
+_OTHER_LEVEL = "The true type I error rate of this analysis may be about {level:.2%}."
+# For each sentence of the policy on doubts: the same in percent, and what a protocol's text says
+# in place of the whole doubt, if that can be shorter.
+_DOUBTS = {
+    doubt_policy.power_sentence(ignores_looks=False): (f"The {_POWERS}", _OTHER_POWER),
+    doubt_policy.power_sentence(ignores_looks=True): (
+        f"Without the interim analyses, the {_POWERS}",
+        "",
+    ),
+    doubt_policy.SHARPER_POWER: (
+        "The formula gives a power of {claimed:.0%}, and a more accurate one {better:.0%}.",
+        _OTHER_POWER,
+    ),
+    doubt_policy.CONDITIONAL_POWER: ("gives a conditional power of {better:.1%}.", ""),
+    doubt_policy.level_sentence("exact"): (_LEVELS, _OTHER_LEVEL),
+    doubt_policy.level_sentence("approximate"): (_LEVELS, _OTHER_LEVEL),
+}
+
+
+def _in_percent(notice: RowNotice) -> tuple[str, str]:
+    """Return a warning's text with any power or level in percent, and its short form or ""."""
+    text, figures = notice.template or notice.statement, notice.figures or {}
+    for original, (in_percent, short) in _DOUBTS.items() if notice.kind == "doubt" else ():
+        with suppress(KeyError):  # the doubt has other figures
+            if (found := original.format(**figures)) in text:
+                return text.replace(found, in_percent.format(**figures)), short.format(**figures)
+    return text, ""
+
+
+def is_about_search(result: Result, notice: RowNotice) -> bool:
+    """Return whether a warning is a note on another root of the formula, which no report gives."""
+    return (
+        notice.kind == "note" and notice.key == result.solved and "other" in (notice.figures or {})
+    )
 
 
 def caution(solution: Solution, notice: RowNotice) -> str:
     """Word a warning as a sentence of a protocol, without its advice on the spec."""
-    template = notice.template or notice.statement
+    template = _in_percent(notice)[0]
     if not notice.about_study:
         template = without_folders(template, solution.result)
     elif notice.kind == "unused" and template.startswith("{Key "):
         template = "What was given for {key " + template.removeprefix("{Key ")
-    return wording.in_protocol(solution, template)
+    text = wording.in_protocol(solution, template)
+    return wording.in_protocol_nouns(solution, text) if notice.about_study else text
 
 
 def cautions(solution: Solution, *kinds: WarningKind) -> list[str]:
     """Word the distinct warnings of these kinds. One not about the study counts as "unused"."""
-    notices = solution.result.notices
+    notices = (x for x in solution.result.notices if not is_about_search(solution.result, x))
     chosen = (each for each in notices if (each.kind if each.about_study else "unused") in kinds)
     return list(dict.fromkeys(caution(solution, each) for each in chosen))
 
 
-def measured_doubts(solution: Solution) -> list[str]:
-    """Word the doubts about the power, the level or the coverage, which a simulation measures."""
-    doubts = (each for each in solution.result.notices if each.kind == "doubt")
-    return [caution(solution, each) for each in doubts if each.key in _MEASURED]
+def _doubts(solution: Solution) -> list[RowNotice]:
+    return [each for each in solution.result.notices if each.kind == "doubt" and each.about_study]
 
 
-def checklist(solution: Solution) -> list[str]:
-    """List what the protocol's author must still add, replace or check."""
+def limitations(solution: Solution, *, measured: bool = False) -> list[str]:
+    """Word the doubts for the protocol's text, briefly where they give a better figure.
+
+    With ``measured``, give only those about the power, the level or the coverage, which a
+    simulation measures.
+    """
+    doubts = (each for each in _doubts(solution) if not measured or each.key in _MEASURED)
+    return list(dict.fromkeys(_in_percent(x)[1] or caution(solution, x) for x in doubts))
+
+
+def doubts_in_full(solution: Solution) -> list[str]:
+    """Word with their reasons the doubts that `limitations` gives briefly."""
+    return [caution(solution, each) for each in _doubts(solution) if _in_percent(each)[1]]
+
+
+def checklist(solution: Solution, as_written: Solution | None = None) -> list[str]:
+    """List what the protocol's author must still add, replace or check.
+
+    For a study at a stated size, ``as_written`` is the scenario that has the warnings on its spec.
+    """
     examples = example_labels(solution)
     items = [f"Replace the example for {label} with this study's own value." for label in examples]
     if not solution.model.conditional:
         items += _missing_information(solution)
     doubts, checks = cautions(solution, "doubt"), cautions(solution, "check", "unused")
+    checks += [text for text in cautions(as_written or solution, "unused") if text not in checks]
     items += [f"Settle this doubt, or say why it is accepted. {text}" for text in doubts]
     return items + [f"Check that this is meant. {text}" for text in checks]
 
@@ -69,7 +128,9 @@ def _missing_information(solution: Solution) -> Iterator[str]:
         requests["control"] = "Describe {trial the control|{group2}}."
     if not solution.model.aim.hypotheses:
         requests["rationale"] = "Explain why this target is enough."
-    elif "margin" in inputs:
+    elif _has_usual_limits(solution):
+        requests["rationale"] = "Name the guideline that sets the limits."
+    elif inputs.keys() & {*MARGIN_KEYS, *REDUCTION_MARGINS}:
         requests["rationale"] = "Explain why this margin is acceptable."
     else:
         requests["rationale"] = "Explain why this effect matters."
@@ -87,9 +148,14 @@ def _missing_information(solution: Solution) -> Iterator[str]:
         yield f"State {gap}."
 
 
+def _has_usual_limits(solution: Solution) -> bool:
+    """Return whether the test has default limits, as one of bioequivalence does."""
+    return isinstance(solution.catalogue.test.margins, tuple)
+
+
 def _requests_on_the_analysis(solution: Solution) -> Iterator[str]:
     """Yield the requests for the estimand and the analysis population, which no key gives."""
-    if not enrolment.is_randomised(solution):
+    if not enrolment.is_randomised(solution) or _has_usual_limits(solution):
         yield "Define the quantity to be estimated (the estimand), and who is analysed."
         return
     yield "Define the estimand, with how events such as stopping treatment are handled."

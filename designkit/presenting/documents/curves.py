@@ -10,7 +10,7 @@ from designkit.contract.aims import ASSURANCE, POWER
 from designkit.contract.errors import InvalidInputError, listed
 from designkit.numerics.arrays import Array, Columns, length, spread
 from designkit.presenting.documents import nearby
-from designkit.presenting.wording import label_with_unit, sentence, words_of
+from designkit.presenting.wording import in_protocol_nouns, label_with_unit, sentence, words_of
 from designkit.solving.assurance import ceiling
 from designkit.solving.key_search import find_value
 from designkit.solving.solution import Solution
@@ -56,9 +56,9 @@ def choose_axis(solution: Solution, asked: str | None) -> str:
 
 
 def axis_label(solution: Solution, axis: str) -> str:
-    return (
-        sentence(_size_and_noun(solution)[1]) if axis == SIZE else label_with_unit(solution, axis)
-    )
+    if axis != SIZE:
+        return label_with_unit(solution, axis)
+    return sentence(in_protocol_nouns(solution, _size_and_noun(solution)[1]))
 
 
 def _size_and_noun(solution: Solution) -> tuple[float, str]:

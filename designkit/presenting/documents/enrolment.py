@@ -216,6 +216,8 @@ def allocation(solution: Solution, setting: Sequence[str], lead: str = "We will"
     elif count > 1 and not solution.catalogue.sizes.groups:
         group = wording.words_of(solution).test.group
         how = f" {'to' if is_randomised(solution) else 'in'} {count} {group}s"
+    if ratio and _assigns_by_name(solution):
+        how += " to {} or {}".format(*_treatments(solution))
     if not (how or setting):
         return ""
     return f"{lead} {_with_setting(f'{_verb(solution)} {noun}{how}', setting)}."
@@ -238,6 +240,16 @@ def analysed(solution: Solution) -> Iterator[str]:
         yield _events_sentence(solution)
 
 
+def analysed_as_subject(solution: Solution) -> str:
+    """Word one group after dropout as the subject of a sentence, or return "" for other sizes."""
+    outputs = solution.result.outputs
+    has_losses = outputs.get("n_enrolled", outputs.get("n_total")) != outputs.get("n_total")
+    is_one_count = _group_count(solution) == 1 and not isinstance(solution.catalogue.sizes, Layout)
+    if not (has_losses and is_one_count) or outputs.keys() & {"events", "clusters_total"}:
+        return ""
+    return f"After {losses(solution)}, the remaining {outputs['n_total']:,}"
+
+
 def _remaining(solution: Solution) -> str:
     """Return the clause on those who are analysed: "246 remain for analysis"."""
     sizes, subjects = solution.catalogue.sizes, _counts(solution, "n", enrolled=False)
@@ -255,6 +267,27 @@ def _remaining(solution: Solution) -> str:
     return f"{each} remain in each cluster, {subjects.total:,} in total"
 
 
+def waits_for_events(solution: Solution) -> bool:
+    """Return whether the analysis takes place after a number of events, and not on a date."""
+    outputs = solution.result.outputs
+    if "events" not in outputs or "events_expected" in outputs or wording.ends_on_date(solution):
+        return False
+    return bool(solution.catalogue.sizes.groups) or "n_total" not in outputs
+
+
+def total_in_words(solution: Solution) -> str:
+    """Word the total briefly: "274 participants enrolled (246 analysed)"."""
+    outputs, terms = solution.result.outputs, wording.terms(solution)
+    enrolled, noun = _counts(solution, "n", enrolled=True).total, subjects_noun(solution)
+    clusters = ""
+    if "clusters_total" in outputs:
+        clusters = f" in {counted(_counts(solution, 'clusters', enrolled=True).total, 'clusters')}"
+    if enrolled == outputs["n_total"]:
+        return counted(enrolled, noun) + clusters
+    who = counted(enrolled, "people" if terms.of_margins else noun)
+    return f"{who} {terms.enrolled}{clusters} ({outputs['n_total']:,} analysed)"
+
+
 def _events_sentence(solution: Solution) -> str:
     """Give the number of events, with the time by which they are expected if that is known."""
     outputs, unit = solution.result.outputs, solution.result.inputs.get("unit")
@@ -263,8 +296,7 @@ def _events_sentence(solution: Solution) -> str:
         events += " in each comparison"
     times = (each.duration for each in wording.findings_of(solution) if each.duration)
     when = next((f"{figure(x, 3)} {unit or 'time units'} after the start" for x in times), "")
-    is_expected = "events_expected" in outputs or wording.ends_on_date(solution)
-    if is_expected or not solution.catalogue.sizes.groups:
+    if not waits_for_events(solution):
         return f"We expect {events}{when and f' by the end of the study, {when}'}."
     analysis = "final analysis" if solution.study.trial.sequential else "analysis"
     return f"The {analysis} takes place after {events}{when and f', expected {when}'}."

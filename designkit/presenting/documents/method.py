@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 
+from designkit.contract.common_keys import MARGIN_KEYS
 from designkit.contract.errors import listed
 from designkit.contract.figures import percent
 from designkit.presenting import monte_carlo, wording
-from designkit.presenting.documents.checklist import cautions
+from designkit.presenting.documents.checklist import cautions, doubts_in_full
+from designkit.presenting.documents.phrases import ACHIEVED
+from designkit.presenting.documents.stated_study import described
 from designkit.presenting.tables.layout import representative_solutions, varying_keys
 from designkit.presenting.wording import common_to_all, split_sentences
 from designkit.solving.results import Result
@@ -17,11 +20,14 @@ def method_paragraphs(scenario: Sequence[Result]) -> list[str]:
     """Write the hypotheses, the method and any remarks. A grid keeps what holds for every row."""
     solutions = representative_solutions(scenario)
     varying = varying_keys(scenario) if len(scenario) > 1 else None
+    if varying is None:
+        solutions = [described(solutions[0])]
+    by_name = _keys_of_hypotheses(solutions, varying or [])
     rows = [
         (
-            list(_hypotheses(each)),
+            list(_hypotheses(each, by_name)),
             [*_method(each, varying), *_notes(each), _software_sentence(each)],
-            cautions(each, "check", "assumption", "note"),
+            [*cautions(each, "check", "assumption", "note"), *doubts_in_full(each)],
         )
         for each in solutions
     ]
@@ -33,11 +39,23 @@ def method_paragraphs(scenario: Sequence[Result]) -> list[str]:
     return [" ".join(filter(None, each)) for each in (hypotheses, method, remarks) if any(each)]
 
 
-def _hypotheses(solution: Solution) -> Iterator[str]:
+def _keys_of_hypotheses(solutions: Sequence[Solution], varying: list[str]) -> list[str]:
+    """Return the varying keys which, if named, give all the rows of a grid the same hypotheses."""
+    if not (varying and all(each.model.aim.hypotheses for each in solutions)):
+        return []
+    margins = [key for key in varying if key in MARGIN_KEYS]
+    options = ([], margins, *([key, *margins] for key in varying))
+    for keys in options:
+        if len({wording.hypotheses(each, by_name=keys) for each in solutions}) == 1:
+            return keys
+    return []
+
+
+def _hypotheses(solution: Solution, by_name: list[str]) -> Iterator[str]:
     """Yield the null and the alternative hypothesis of each outcome, and the side of benefit."""
     if not solution.model.aim.hypotheses:
         return
-    null, alternative = wording.hypotheses(solution, in_percent=True)
+    null, alternative = wording.hypotheses(solution, in_percent=True, by_name=by_name)
     yield f"The null hypothesis is that {null}; the alternative is that {alternative}."
     yield wording.side_of_benefit(solution)
     for outcome in wording.further_outcomes(solution):
@@ -54,6 +72,8 @@ def _method(solution: Solution, varying: list[str] | None) -> Iterator[str]:
     """
     words, study = wording.words_of(solution), solution.study
     computed, method = words.computed, words.analysis.method
+    if varying is None and ACHIEVED in words.analysis.claim:  # the text names it only briefly
+        yield f"The analysis gives {wording.article(words.analysis.name)}."
     if not solution.model.is_simulated:
         yield f"The {computed} is computed from {method}." if method else ""
     elif varying is None:
@@ -84,7 +104,7 @@ def _rounding(solution: Solution) -> Iterator[str]:
     """Yield what the whole size achieves, and the size from which an exact test stays there."""
     outputs = solution.result.outputs
     if not (wording.aims_at_criteria(solution) or solution.study.seen.ended):
-        reached = wording.aim_value(solution, solution.achieved)
+        reached = wording.aim_amount(solution, solution.achieved)
         yield f"At the computed size, the {wording.aim_label(solution)} is {reached}."
     if "n_stable" in outputs:
         words, solved = wording.words_of(solution).test, str(solution.result.solved)
@@ -92,7 +112,8 @@ def _rounding(solution: Solution) -> Iterator[str]:
         yield (
             "The power of an exact test does not rise steadily with the size; it stays at or above "
             f"the target from {outputs['n_stable']:,} "
-            f"{wording.in_protocol_nouns(solution, counted)}."
+            f"{wording.in_protocol_nouns(solution, counted)}"
+            f"{' analysed' if wording.losses_in_words(solution) else ''}."
         )
 
 
@@ -109,7 +130,8 @@ def _notes(solution: Solution) -> Iterator[str]:
     """Yield the plugins' sentences on their models and formulas."""
     words, findings = wording.words_of(solution), wording.findings_of(solution)
     notes = [each.notes for each in (words.test, *words.by_plugin.values())]
-    yield from split_sentences([*notes, *(text for each in findings for text in each.notes)])
+    notes += [text for each in findings for text in each.notes]
+    yield from split_sentences(wording.in_protocol_nouns(solution, text) for text in notes)
 
 
 def _software_sentence(solution: Solution) -> str:

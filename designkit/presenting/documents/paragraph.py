@@ -13,9 +13,9 @@ from designkit.contract.errors import listed
 from designkit.contract.figures import percent
 from designkit.presenting import adequacy, monte_carlo, wording
 from designkit.presenting.documents import claims, enrolment
-from designkit.presenting.documents.checklist import cautions, example_labels, measured_doubts
+from designkit.presenting.documents.checklist import example_labels, limitations
 from designkit.presenting.documents.interim_look import harm_in_words
-from designkit.presenting.documents.phrases import phrases_of
+from designkit.presenting.documents.phrases import ACHIEVED, phrases_of
 from designkit.presenting.documents.stated_study import stated_study
 from designkit.presenting.tables.layout import representative_solutions, varying_keys
 from designkit.presenting.wording import article, common_to_all, sentence, split_sentences
@@ -68,8 +68,8 @@ def paragraphs(
     else:
         facts = facts_of(first)
         text = _computed_size_text(first, facts)
-    settled = [doubt for each in solutions for doubt in measured_doubts(each)] if check else []
-    doubts = [doubt for doubt in facts.doubts if doubt not in settled]
+    settled = [doubt for each in solutions for doubt in limitations(each, measured=True)]
+    doubts = [doubt for doubt in facts.doubts if not (check and doubt in settled)]
     main = [*text, *_users_sentences(first), check, *doubts]
     return [" ".join(filter(None, x)) for x in ([_draft(first)], main, facts.stopping) if any(x)]
 
@@ -101,7 +101,7 @@ def facts_of(solution: Solution, varying: Collection[str] = (), **options: Any) 
             "",
             [],
         )
-    if phrases.claim and not words.aim:
+    if phrases.claim:
         goal = phrases.claim
     design, stopping = _design_sentences(solution)
     return Facts(
@@ -114,7 +114,7 @@ def facts_of(solution: Solution, varying: Collection[str] = (), **options: Any) 
         assumed=list(filter(None, assumed)),
         observed=phrases.observed,
         details=list(split_sentences([*details, *level_sentences])),
-        doubts=cautions(solution, "doubt"),
+        doubts=limitations(solution),
         stopping=stopping,
     )
 
@@ -214,10 +214,13 @@ def _planning_text(
     has_total = "n_total" in solution.result.outputs
     context = [enrolment.comparison(solution, is_named=has_total), facts.outcome]
     sizes = list(enrolment.analysed(solution))
-    yield from (*context, *sizes, *facts.design)
     subject = "This gives"
     if facts.design or (any(context) and not sizes):
         subject = "The study then has" if facts.design else "This sample size gives"
+    if ACHIEVED in facts.goal:
+        remaining = "" if facts.design else enrolment.analysed_as_subject(solution)
+        subject, sizes = (remaining, []) if remaining else ("The study", sizes)
+    yield from (*context, *sizes, *facts.design)
     yield from _answer(solution, facts, subject)
     yield from (_unknown_sentence(solution), *verdict, *facts.details)
     yield from _uncertainty(solution)
@@ -304,8 +307,9 @@ def _grid_text(
     rows = f"each {'combination' if len(labels) > 1 else 'value'} of {listed(labels)}"
     answer = shared(_grid_answer, facts.goal, varying) or "the answer"
     yield f"{table} gives {answer}, for {rows or 'each row'}."
-    yield shared(_grid_size, facts.setting)
-    yield from (enrolment.comparison(solutions[0], is_named=False), facts.outcome, *facts.design)
+    yield (size := shared(_grid_size, facts.setting))
+    is_named = bool(size) and wording.free_text(solutions[0], "control") in size
+    yield from (enrolment.comparison(solutions[0], is_named=is_named), facts.outcome, *facts.design)
     if facts.analysis:
         yield f"The analysis uses {_with_level(facts)}."
     elif facts.level:
@@ -365,10 +369,13 @@ def _answer(solution: Solution, facts: Facts, subject: str) -> Sentences:
     """Yield what the size achieves, by which analysis, and under which assumptions."""
     analysis, assumed, achieved = _with_level(facts), facts.assumed, _achieved(solution)
     is_short = len(assumed) == 1 and len(assumed[0]) < _SHORT_ASSUMPTION
-    is_short = is_short and " and " not in assumed[0] and not (facts.goal and ", " in analysis)
+    has_long_analysis = facts.goal and ", " in analysis and ACHIEVED not in facts.goal
+    is_short = is_short and " and " not in assumed[0] and not has_long_analysis
     assuming = f", assuming {assumed[0]}{_source(solution)}" if is_short else ""
     if wording.aims_at_criteria(solution):
         yield f"{_criteria_clause(solution)} for {analysis}{assuming}."
+    elif ACHIEVED in facts.goal:
+        yield f"{subject} will {facts.goal.replace(ACHIEVED, _precision(solution))}{assuming}."
     elif wording.words_of(solution).aim and not facts.goal:
         name = wording.words_of(solution).analysis.name
         yield f"The {name}{',' if ', ' in name else ''} is expected to have {achieved}{assuming}."
@@ -431,6 +438,13 @@ def _achieved(solution: Solution) -> str:
     if solution.model.aim.hypotheses and _spare(solution) > _SPARE_POWER:
         return f"at least {_target(solution)}"
     return _target(solution)
+
+
+def _precision(solution: Solution) -> str:
+    """Give the target of a precision where it is reached, and else the precision as computed."""
+    if not _reaches_target(solution):
+        return wording.aim_amount(solution, solution.achieved)
+    return wording.aim_amount(solution, solution.result.inputs[solution.model.aim.key], exact=True)
 
 
 def _joined(phrases: Sequence[str]) -> str:

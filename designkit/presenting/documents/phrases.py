@@ -23,6 +23,7 @@ _OF_A_GROUP = re.compile(r"(observed )?\{group([12]) (.+)\}")  # the label of a 
 _PREPOSITION = "(?:of|in|per|for|at|between|with|within|on|to|from|by)"
 _PLURAL = re.compile(rf"((?!{_PREPOSITION} )\S+ )*\S*[^\Wsuia]s($| {_PREPOSITION} )")
 _COMPUTED_DIGITS = 3
+ACHIEVED = "{achieved}"  # in the claim of an aim: its value, such as the half-width
 
 
 class Phrases(NamedTuple):
@@ -55,7 +56,8 @@ def phrases_of(
     plugins = [words.test, *words.all_designs, *filter(None, [words.aim])]
     setting = [values.fill(text) for each in plugins for text in each.setting]
     values.forget_outputs()
-    claim = values.fill(next((each.claim for each in plugins[::-1] if each.claim), ""))
+    claim = next((x.claim for x in ([words.aim] if words.aim else plugins[::-1]) if x.claim), "")
+    claim = "" if varying and ACHIEVED in claim else values.fill(claim)  # a grid has several values
     by_outcome = {
         name: list(values.plain([key for key in values.unsaid if values.outcome_of(key) == name]))
         for name in solution.catalogue.outcomes

@@ -9,16 +9,22 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
+import attrs
 import numpy as np
 
 from designkit.contract.errors import DesignkitError
 from designkit.contract.figures import figure, percent
 from designkit.contract.records import Chart
 from designkit.numerics.arrays import Array
-from designkit.presenting import wording
+from designkit.presenting import adequacy, wording
 from designkit.presenting.documents import curves, nearby
 from designkit.presenting.documents.interim_look import on_the_side_of_harm
-from designkit.presenting.tables.layout import by_scenario, settings, varying_keys
+from designkit.presenting.tables.layout import (
+    by_scenario,
+    representative_solutions,
+    settings,
+    varying_keys,
+)
 from designkit.presenting.tables.safety import one_line
 from designkit.presenting.wording import aim_value, sentence
 from designkit.solving.results import Result
@@ -103,8 +109,19 @@ def panels_of(results: Sequence[Result], against: str | None = None) -> list[Pan
     return charts if first.study.seen.ended else [power, *charts]
 
 
-def _power_panel(first: Solution, results: Sequence[Result], axis: str) -> Panel:
-    """Return the panel with a power curve for each combination of the keys that a grid varies."""
+def stated_panels(stated: Solution, sized: Solution) -> list[Panel]:
+    """Return the panels of a study at its stated size, with the target of the solved scenario."""
+    axis = curves.choose_axis(stated, None)
+    return [_power_panel(stated, [stated.result], axis, sized), *_chart_panels(stated)]
+
+
+def _power_panel(
+    first: Solution, results: Sequence[Result], axis: str, sized: Solution | None = None
+) -> Panel:
+    """Return the panel with a power curve for each combination of the keys that a grid varies.
+
+    For a study at a stated size, ``sized`` is the solved scenario, which has the target.
+    """
     # Results that differ only in their place along the axis share a curve.
     along_axis = {first.model.aim.key, axis}
     if axis == curves.SIZE:
@@ -127,31 +144,56 @@ def _power_panel(first: Solution, results: Sequence[Result], axis: str) -> Panel
     y_label = sentence(wording.aim_label(first))
     if first.model.priors and len(shown) == 1:
         y_label = "Power and assurance"
+    y_unit = (
+        "percentage points" if wording.is_in_percentage_points(first) else wording.aim_unit(first)
+    )
     x_label = curves.axis_label(first, axis)
     against = x_label[0].lower() + x_label[1:]
-    caption = f"{y_label} against {against}{sample}. {_key_to_points(shown)}"
+    caption = f"{y_label} against {against}{sample}. {_key_to_points(shown, is_stated=bool(sized))}"
     if (
         axis == curves.SIZE
         and wording.losses_in_words(first)
         and "events" not in first.result.outputs
     ):
         caption += f" The size is that analysed, after {wording.terms(first).dropout}."
-    legend_title = sentence(", ".join(wording.key_label(first, key) for key in keys))
+    rows = representative_solutions(results) if keys else []
+    names = [wording.shared_label(rows, key) for key in keys]
+    legend_title = ", ".join([*names[:1], *(x[0].lower() + x[1:] for x in names[1:])])
 
     def draw(axes: Any) -> None:
-        _draw_power_curves(axes, shown, axis)
-        axes.set(xlabel=one_line(x_label), ylabel=y_label)
+        _draw_power_curves(axes, shown, axis, sized)
+        axes.set(
+            xlabel=one_line(x_label),
+            ylabel=one_line(f"{y_label} ({y_unit})" if y_unit else y_label),
+        )
         if legend_title:
             axes.legend(title=textwrap.fill(one_line(legend_title), 30), title_fontsize=8.5)
 
     return Panel((first.result.name or "") + sample, caption, draw)
 
 
-def _key_to_points(lines: dict[str, list[Solution]]) -> str:
+def _key_to_points(lines: dict[str, list[Solution]], *, is_stated: bool) -> str:
     """Return the sentences of a caption that say what the points are, and how precise."""
+    first, *others = (each for line in lines.values() for each in line)
+    marked = "the stated size" if is_stated else "this study"
+    if not is_stated and adequacy.stated_sizes(first.result) and first.question.is_size:
+        marked = "the computed size"
     if precision := nearby.precision_in_words([line[-1] for line in lines.values()]):
-        return f"Large points mark the computed designs. Each small point is from {precision}."
-    return "Points mark the computed designs."
+        large = "Large points mark the designs" if others else f"The large point marks {marked}"
+        return f"{large}. Each small point is from {precision}."
+    return "Points mark the computed designs." if others else f"The point marks {marked}."
+
+
+def _with_protocol_nouns(solution: Solution, chart: Chart) -> Chart:
+    """Return a plugin's chart with the protocol's noun for its subjects."""
+    word = partial(wording.in_protocol_nouns, solution)
+    return attrs.evolve(
+        chart,
+        x_label=word(chart.x_label),
+        y_label=word(chart.y_label),
+        caption=word(chart.caption),
+        curves={word(label): y for label, y in chart.curves.items()},
+    )
 
 
 def _chart_panels(solution: Solution) -> list[Panel]:
@@ -163,7 +205,7 @@ def _chart_panels(solution: Solution) -> list[Panel]:
     charts += [wording.fill_placeholders(solution, chart) for chart in test_charts]
     look_dates = [date for each in findings for date in each.dates]
     panels = []
-    for chart in charts:
+    for chart in (_with_protocol_nouns(solution, each) for each in charts):
         dates = look_dates if chart.dated else []
         if chart.states:
             draw = partial(_draw_state_grid, chart)
@@ -189,14 +231,17 @@ def _draw_line_chart(chart: Chart, unit: str | None, dates: list[float], axes: A
     axes.set(xlabel=x_label, ylabel=chart.y_label, xlim=(0, None), ylim=(0, None))
 
 
-def _draw_power_curves(axes: Any, lines: dict[str, list[Solution]], axis: str) -> None:
+def _draw_power_curves(
+    axes: Any, lines: dict[str, list[Solution]], axis: str, sized: Solution | None
+) -> None:
     """Draw the power curves and the target, and scale the axes.
 
     ``lines`` maps the label of each curve to the solved designs that lie on it.
     """
     from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-    ends = (solution for line in lines.values() for solution in (line[0], line[-1]))
+    ends = [solution for line in lines.values() for solution in (line[0], line[-1])]
+    ends += [sized] if sized else []
     lows, highs = zip(*(curves.axis_limits(solution, axis) for solution in ends), strict=True)
     for index, (label, line) in enumerate(lines.items()):
         solution = line[-1]
@@ -205,7 +250,8 @@ def _draw_power_curves(axes: Any, lines: dict[str, list[Solution]], axis: str) -
     if runs := nearby.runs_in_words([line[-1] for line in lines.values()]):
         axes.plot([], [], ".", color="#666666", label=f"{runs} each")  # a plot has no caption
     aim = solution.model.aim
-    targets = {s.result.inputs.get(aim.key) for line in lines.values() for s in line} - {None}
+    targets = {s.result.inputs.get(aim.key) for line in (*lines.values(), ends) for s in line}
+    targets.discard(None)
     if len(targets) == 1 and (target := targets.pop()) is not None:
         label = f"target {aim_value(solution, target, exact=True)}"
         axes.axhline(target, color="#666666", linewidth=0.8, label=one_line(label))
@@ -213,8 +259,16 @@ def _draw_power_curves(axes: Any, lines: dict[str, list[Solution]], axis: str) -
     if aim.is_chance:
         axes.set_ylim(0, 1.02)
         axes.yaxis.set_major_formatter(PercentFormatter(1))
+    elif wording.is_in_percentage_points(solution):
+        axes.yaxis.set_major_formatter(lambda y, _: f"{100 * y:g}")
+    if _is_share(solution, axis):
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
     if axis == curves.SIZE:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+
+
+def _is_share(solution: Solution, axis: str) -> bool:
+    return axis != curves.SIZE and solution.catalogue.parameters[axis].unit == "share"
 
 
 def _draw_power_curve(
@@ -257,7 +311,8 @@ def _draw_power_curve(
         here, achieved = marks[0]
         offset = (8, -16 if achieved > 0.15 and not solution.model.aim.falls else 10)
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
-        text = f"{figure(here, 4)}: {aim_value(solution, achieved)}"
+        place = percent(here) if _is_share(solution, axis) else figure(here, 4)
+        text = f"{place}: {wording.aim_amount(solution, achieved)}"
         _annotate(axes, text, (here, achieved), offset, fontsize=9, bbox=box)
 
 

@@ -25,6 +25,7 @@ from designkit.presenting.documents.renderers import (
 )
 from designkit.presenting.documents.sensitivity import sensitivity
 from designkit.presenting.documents.simulation_check import Check
+from designkit.presenting.documents.stated_study import described
 from designkit.presenting.tables import layout
 from designkit.presenting.tables.layout import Grid
 from designkit.presenting.tables.text import tabulated
@@ -183,7 +184,13 @@ def _results_table(results: Sequence[Result]) -> Grid:
                 values = result.inputs if name != key else result.inputs | result.outputs
                 if row[column] not in ("", "-") and isinstance(values.get(name), float):
                     row[column] = show(values[name])
-    return grid._replace(header=[heading_of(key, solutions[0]) for key in grid.header])
+    header = [
+        wording.shared_label(solutions, key)
+        if key in MARGIN_KEYS
+        else heading_of(key, solutions[0])
+        for key in grid.header
+    ]
+    return grid._replace(header=header)
 
 
 def _protocol_format(key: str, solutions: list[Solution]) -> Callable[[float], str] | None:
@@ -258,8 +265,9 @@ def _errors_and_row_warnings(scenario: list[Result]) -> list[str]:
     solved = _solved(scenario)
     rows_by_warning: dict[str, list[Result]] = {}
     for result in solved:
-        for warning in result.warnings:
-            rows_by_warning.setdefault(warning, []).append(result)
+        for warning, notice in zip(result.warnings, result.notices, strict=True):
+            if not checklist.is_about_search(result, notice):
+                rows_by_warning.setdefault(warning, []).append(result)
     of_some = [(text, rows) for text, rows in rows_by_warning.items() if len(rows) < len(solved)]
     varying = layout.varying_keys(scenario) if of_some else []
     left_out = len(notes) + len(of_some) - _MOST_REMARKS
@@ -302,16 +310,19 @@ def _section(scenario: list[Result], checks: list[Check], numbers: _Numbers) -> 
         yield numbers.caption("Results for each combination of assumptions")
         yield _results_table(scenario)
         yield from _errors_and_row_warnings(scenario)
-    items = wording.common_to_all(map(checklist.checklist, solutions))
+    study = described(solution) if len(scenario) == 1 else solution
+    items = checklist.checklist(study, solution)
+    items = wording.common_to_all([items, *map(checklist.checklist, solutions[1:])])
     if items := [*items, *dict.fromkeys(each.request for each in checks if each.request)]:
         yield Heading("For the author to add", 3)
         yield Checklist(items)
     yield Heading("Hypotheses and method" if solution.model.aim.hypotheses else "Method", 3)
     yield from method_paragraphs(scenario)
     if len(scenario) == 1:
-        yield from _tables(solution, numbers)
+        yield from _tables(study, solution, numbers)
     yield Heading("Figures", 3)
-    yield from map(numbers.picture, plots.panels_of(solved))
+    panels = plots.panels_of(solved) if study is solution else plots.stated_panels(study, solution)
+    yield from map(numbers.picture, panels)
     wordings = map(wording.words_of, solutions)
     cited = (words for each in wordings for words in (each.analysis, *each.all_designs))
     if references := [reference for words in cited for reference in words.references]:
@@ -321,20 +332,24 @@ def _section(scenario: list[Result], checks: list[Check], numbers: _Numbers) -> 
     yield Listing(reproducing_spec(scenario))
 
 
-def _tables(solution: Solution, numbers: _Numbers) -> Iterator[Block]:
-    """Yield one scenario's tables: conditional power, those of its plugins, and sensitivity."""
+def _tables(solution: Solution, sized: Solution, numbers: _Numbers) -> Iterator[Block]:
+    """Yield one scenario's tables: conditional power, those of its plugins, and sensitivity.
+
+    They are of the study that the text describes. ``sized`` is the scenario as it was solved.
+    """
+    is_beside_stated = solution is sized and adequacy.stated_sizes(solution.result)
     if conditional_powers := conditional_power_table(solution):
         yield numbers.caption("Conditional power under each assumption")
         yield conditional_powers
     for title, table in layout.own_tables(solution):
-        yield numbers.caption(
-            title + (", at the computed size" if adequacy.stated_sizes(solution.result) else "")
-        )
+        yield numbers.caption(title + (", at the computed size" if is_beside_stated else ""))
+        for row in table.rows:
+            row[0] = wording.in_protocol_nouns(solution, row[0])
         for start in range(1, len(table.header), _MOST_COLUMNS):
             part = slice(start, start + _MOST_COLUMNS)
             header, *rows = ([row[0], *row[part]] for row in (table.header, *table.rows))
             yield Grid(header, rows)
-    if not solution.study.seen.ended and (found := sensitivity(solution)):
+    if not solution.study.seen.ended and (found := sensitivity(solution, sized)):
         explanation, table = found
         yield Heading("Sensitivity to the assumptions", 3)
         yield explanation

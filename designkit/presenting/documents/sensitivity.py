@@ -8,102 +8,121 @@ import numpy as np
 from designkit.contract.abilities import Topic, abilities_of
 from designkit.contract.aims import POWER
 from designkit.contract.effects import with_effect
-from designkit.contract.figures import probability
+from designkit.contract.figures import figure, percent
 from designkit.contract.parameters import Parameter
 from designkit.contract.records import Effect
-from designkit.presenting import adequacy, monte_carlo, wording
-from designkit.presenting.documents import curves, enrolment, nearby
+from designkit.presenting import monte_carlo, wording
+from designkit.presenting.documents import curves, enrolment, held_fixed, nearby
 from designkit.presenting.tables.layout import Grid
 from designkit.solving.solution import Solution, resolved
 from designkit.solving.study import Study
 
 _MOVES = (-0.2, -0.1, 0.1, 0.2)  # relative changes of the effect; other keys take the largest
+_LANDMARKS = ("at_time", "loss_time")  # each only says at which time another key's share holds
 
 
-def sensitivity(solution: Solution) -> tuple[str, Grid] | None:
-    """Return the sensitivity table after its explanation, or None if no change has an effect."""
-    result = solution.result
+def sensitivity(solution: Solution, sized: Solution | None = None) -> tuple[str, Grid] | None:
+    """Return the sensitivity table after its explanation, or None if no change has an effect.
+
+    For a study at a stated size, ``sized`` is the scenario that gives the sizes needed.
+    """
+    sized = sized or solution
     studies = (solution.study, *solution.study.outcomes.values())
     changes = [x for study in studies for x in _effect_changes(solution, study)]
     changes += _other_changes(solution)
     is_costly = solution.model.is_simulated or solution.catalogue.has_own_search
-    resizes = solution.question.is_size and not is_costly
+    resizes = sized.question.is_size and not is_costly
     moves = [{key: value} | _with_same_effect(solution, key, value) for key, value in changes]
-    resized = resolved(result, moves) if resizes else []
-    size_columns = _size_columns(solution) if resizes else {}
+    resized = resolved(sized.result, moves) if resizes else []
+    size_columns = _size_columns(sized) if resizes else {}
+    planned_duration = held_fixed.duration(solution, solution.values)
 
-    def result_cells(achieved: float, outputs: dict[str, Any], level: float | None) -> list[str]:
+    def result_cells(achieved: float, duration: float | None, outputs: dict[str, Any]) -> list[str]:
         sizes = (f"{outputs[key]:,}" if key in outputs else "none" for key in size_columns)
-        shown_level = "" if level is None else probability(level)
-        return [wording.aim_value(solution, achieved), *sizes, shown_level]
+        durations = [figure(duration, 3)] if planned_duration else []
+        return [wording.aim_amount(solution, achieved), *durations, *sizes]
 
-    as_designed = result_cells(solution.achieved, result.outputs, None)
+    as_designed = [*result_cells(solution.achieved, planned_duration, sized.result.outputs), ""]
     unchanged = as_designed
     if solution.model.is_simulated and changes:  # with the rows' own random numbers
-        unchanged = result_cells(nearby.achieved(solution, solution.values)[0], {}, None)
+        again = nearby.achieved(solution, solution.values)[0]
+        unchanged = [*result_cells(again, planned_duration, {}), ""]
     rows, influential_keys = [], set()
     for index, (key, value) in enumerate(changes):
-        achieved = _achieved_with(solution, key, moves[index])
-        if np.isnan(achieved):
+        values = held_fixed.values_with(solution, moves[index])
+        if (level := _level_with(solution, key, value)) is not None:
+            # The protocol fixes the reference value of the test, so only the true one changes.
+            cells = [*[""] * (len(as_designed) - 1), _level_in_words(level)]
+            moves[index] = {key: value}
+        elif values is None or np.isnan(achieved := float(nearby.achieved(solution, values)[0])):
             continue
-        outputs = resized[index].outputs if resizes else {}
-        cells = result_cells(achieved, outputs, _level_with(solution, key, value))
+        else:
+            outputs = resized[index].outputs if resizes else {}
+            cells = [*result_cells(achieved, held_fixed.duration(solution, values), outputs), ""]
         if cells != unchanged:
             influential_keys.add(key)
-        label = wording.sentence(wording.label_of(solution, key))
-        rows.append((key, [label, wording.grid_value(solution, key, value), *cells]))
+        rows.append(
+            (key, [_label(solution, key), wording.grid_value(solution, key, value), *cells])
+        )
     if not influential_keys:
         return None
     table = [["All as designed", "", *as_designed]]
     table += [row for key, row in rows if key in influential_keys]
-    measure = wording.sentence(wording.aim_label(solution))
-    size = "the computed size" if adequacy.stated_sizes(result) else "this size"
-    header = ["Assumption", "Value", f"{measure} at {size}"]
+    header = ["Assumption", "Value", wording.sentence(wording.aim_label(solution))]
+    if planned_duration:
+        header.append(f"Duration ({solution.result.inputs.get('unit') or 'time units'})")
     header += size_columns.values()
     has_levels = any(row[-1] for row in table)
-    text = _explanation(solution, size_columns, has_levels=has_levels)
+    text = held_fixed.in_words(solution)
     text += _same_effect_sentence(solution, [x for x in moves if next(iter(x)) in influential_keys])
-    header.append("Level" if solution.catalogue.has_alpha else "Type I error")
+    text += _explanation(sized, size_columns, has_levels=has_levels)
     if not has_levels:
-        return text, Grid(header[:-1], [row[:-1] for row in table])
-    level = result.outputs.get(monte_carlo.LEVEL) if solution.model.is_simulated else None
+        return text, Grid(header, [row[:-1] for row in table])
+    level = solution.result.outputs.get(monte_carlo.LEVEL) if solution.model.is_simulated else None
     level = level or _rejection_rate(solution, float(solution.study.trial.null))
-    table[0][-1] = probability(level or 0.0)
-    return text, Grid(header, table)
+    table[0][-1] = _level_in_words(level)
+    return text, Grid([*header, "Type I error"], table)
+
+
+def _label(solution: Solution, key: str) -> str:
+    """Name a row's key. At an interim analysis, one that was also observed is called planned."""
+    label = wording.label_of(solution, key)
+    if solution.model.conditional and f"{key}_interim" in solution.catalogue.parameters:
+        label = f"planned {label.removeprefix('true ')}"
+    return wording.sentence(label)
+
+
+def _level_in_words(level: float | None) -> str:
+    if level is None:
+        return ""
+    return "under 0.1%" if level < 0.001 else percent(level)
 
 
 def _explanation(solution: Solution, size_columns: dict[str, str], *, has_levels: bool) -> str:
-    """Return the sentences that say how to read the sensitivity table."""
-    text = "Each row changes one assumption, and keeps the size."
-    has_events = _events_follow_from_subjects(solution) and "events" in solution.values
-    if has_events and not wording.ends_on_date(solution):
-        text += (
-            " For the effect that is the number of events, and otherwise the number of subjects."
-        )
+    """Return the sentences on the columns after the power, each after a space."""
+    text = ""
     if size_columns:
-        text += " It also gives the size that the target would then need"
+        target = solution.result.inputs.get(solution.model.aim.key)
+        goal = "the target"
+        if target is not None and not wording.aims_at_criteria(solution):
+            goal += f" of {wording.aim_amount(solution, target, exact=True)}"
+        text += f" The sizes in the table are those that {goal} would need"
+        if held_fixed.duration(solution, solution.values):
+            text += " with the planned follow-up"
         losses, terms = wording.losses_in_words(solution), wording.terms(solution)
         if "n_enrolled" in size_columns:
-            text += (
-                f": the number {terms.enrolled} includes {losses}, and the number analysed does not"
-            )
+            text += f": the number {terms.enrolled} allows for {losses}"
         elif enrolment.no_dropout(solution):
             text += f", with no allowance for {terms.dropout}"
         text += "."
     if has_levels:
-        name = "level" if solution.catalogue.has_alpha else "type I error"
         text += (
-            f" The {name} is the chance of a false claim if that row's reference value is the "
-            "true one, and the study is analysed against the planned one."
+            " A row for the reference value gives the type I error: the chance of a false claim if "
+            "that value is the true one, and the study is analysed against the planned one."
         )
     if precision := nearby.precision_in_words([solution]):
         text += f" Each figure below the first row is from {precision}."
     return text
-
-
-def _events_follow_from_subjects(solution: Solution) -> bool:
-    """Return whether the subjects are counted, with no separately fixed number of events."""
-    return "n1" in solution.values and not solution.study.trial.counts
 
 
 def _effect_with(solution: Solution, changes: dict[str, float]) -> Effect | None:
@@ -147,21 +166,10 @@ def _same_effect_sentence(solution: Solution, moves: list[dict[str, float]]) -> 
         baseline, other = (wording.label_of(solution, key) for key in pair)
         if effect := solution.study.of_key(pair[0])[0].effect:
             sentences.append(
-                f" The {other} moves with the {baseline}, so that the {effect.label} stays the "
-                "same."
+                f" The {other} moves with the {baseline}, so that the "
+                f"{'distance between them' if effect.absolute else effect.label} stays the same."
             )
     return "".join(sentences)
-
-
-def _achieved_with(solution: Solution, key: str, changes: dict[str, float]) -> float:
-    """Return the power, or another aim, at the same size with ``key`` changed; NaN if invalid."""
-    values = solution.varied(changes)
-    keeps_events = key in solution.catalogue.with_role("effect") and not wording.ends_on_date(
-        solution
-    )
-    if _events_follow_from_subjects(solution) and not keeps_events:
-        values.pop("events", None)  # the subjects are held fixed, so their events may change
-    return float(nearby.achieved(solution, values)[0])
 
 
 def _level_with(solution: Solution, key: str, value: float) -> float | None:
@@ -217,14 +225,15 @@ def _size_columns(solution: Solution) -> dict[str, str]:
     if not solution.catalogue.test.counts_everyone or "n_screened" in outputs:
         total = wording.sentence(enrolment.subjects_noun(solution))
     has_losses = bool(wording.losses_in_words(solution))
+    enrolled = f"needed ({wording.terms(solution).enrolled})"
+    stage = " (analysed)" if "clusters_enrolled" in outputs else ""
     nouns = {
-        "clusters_total": "Clusters analysed"
-        if "clusters_enrolled" in outputs
-        else "Clusters needed",
+        "clusters_total": f"Clusters needed{stage}",
+        "clusters_enrolled": f"Clusters {enrolled}",
         "events": "Events needed",
-        "n_total": f"{total} {'analysed' if has_losses else 'needed'}",
-        "n_enrolled": f"{total} {wording.terms(solution).enrolled}" if has_losses else "",
-        "n_screened": "People screened",
+        "n_total": f"{total} needed{' (analysed)' if has_losses else ''}",
+        "n_enrolled": f"{total} {enrolled}" if has_losses else "",
+        "n_screened": "People needed (screened)",
     }
     return {key: noun for key, noun in nouns.items() if noun and key in outputs}
 
@@ -249,7 +258,7 @@ def _effect_changes(solution: Solution, study: Study) -> Iterator[tuple[str, flo
             moved = [_alternative_key_value(solution, key, x) for x in moved if x]
     others = [float(x) for x in moved if x is not None and x != here]
     step = min((abs(x - here) for x in others), default=0.0)
-    values = dict.fromkeys(_rounded(x, step) for x in others)
+    values = sorted({_rounded(x, step) for x in others})
     yield from ((key, x) for x in values if solution.catalogue.parameters[key].admits(x))
 
 
@@ -269,15 +278,30 @@ def _other_changes(solution: Solution) -> Iterator[tuple[str, float]]:
     for key, parameter in solution.catalogue.own.items():
         given = key in solution.question.numeric and solution.values[key][0] != 0
         is_scale = np.isfinite(parameter.low) and not parameter.whole
-        is_effect = solution.catalogue.role_of(key) == "effect" and solution.model.aim.hypotheses
         study, name = solution.study.of_key(key)
+        is_effect = key == solution.key_with_role("effect", study) and solution.model.aim.hypotheses
         of_a_design = owners[key] is not solution.catalogue.test
         if study is not solution.study:
             of_a_design = name not in abilities_of(study.given_test).parameters
         is_chosen = key == "confidence" or owners[key] in stops or (of_a_design and owners[key].aim)
-        if given and is_scale and not (is_effect or is_chosen):
+        is_idle = name in _LANDMARKS or key in solution.question.checked
+        if given and is_scale and not (is_effect or is_chosen or is_idle):
             here = float(solution.values[key][0])
-            yield from ((key, x) for x in _nearby_values(parameter, here, of_a_design=of_a_design))
+            values = _nearby_values(parameter, here, of_a_design=of_a_design)
+            yield from ((key, x) for x in values if not _changes_the_plan(solution, key, x))
+
+
+def _changes_the_plan(solution: Solution, key: str, value: float) -> bool:
+    """Return whether a value moves the null value, or is a baseline that moves a planned effect."""
+    effect, moved = solution.study.of_key(key)[0].effect, _effect_with(solution, {key: value})
+    if effect is None or moved is None:
+        return False
+    if not np.allclose(moved.null, effect.null, equal_nan=True):
+        return True
+    is_planned_baseline = f"{key}_interim" in solution.catalogue.with_role("baseline")
+    if not is_planned_baseline or effect.planned is None or moved.planned is None:
+        return False
+    return not np.allclose(moved.planned, effect.planned, equal_nan=True)
 
 
 def _nearby_values(parameter: Parameter, here: float, *, of_a_design: bool) -> list[float]:
@@ -286,7 +310,7 @@ def _nearby_values(parameter: Parameter, here: float, *, of_a_design: bool) -> l
     What may also be 0, such as a delay or an ICC, is less well known, so is halved and doubled.
     """
     may_be_absent = of_a_design or parameter.optional or parameter.default == 0
-    is_small = parameter.at_least == 0 and 2 * here < parameter.high
+    is_small = parameter.at_least == 0 and 4 * here < parameter.high
     if may_be_absent and is_small and not (parameter.role or parameter.observed):
         return [here / 2, here * 2]
     step = min(_MOVES[-1] * abs(here), (parameter.high - here) / 2 or np.inf)

@@ -14,7 +14,7 @@ from designkit.contract.errors import DesignkitError
 from designkit.contract.figures import percent
 from designkit.presenting import monte_carlo, wording
 from designkit.presenting.documents.enrolment import is_randomised
-from designkit.presenting.documents.stated_study import stated_study
+from designkit.presenting.documents.stated_study import described
 from designkit.solving.results import Result
 from designkit.solving.simulation.runner import Runner
 from designkit.solving.simulation.simulator import null_studies
@@ -40,8 +40,7 @@ class Check(NamedTuple):
 
 def check(result: Result, *, among: int = 1) -> Check:
     """Simulate a solved study, within its share of the budget of a document of so many results."""
-    computed = Solution.of(result)
-    solution = stated_study(computed) or computed  # whichever the text describes
+    solution = described(Solution.of(result))
     result = solution.result
     if solution.model.is_simulated or solution.study.seen.ended:
         return Check()
@@ -91,10 +90,10 @@ def sentence(solution: Solution, outputs: Mapping[str, Any], runs: int | None = 
     aim, measure = solution.model.aim, wording.aim_label(solution)
     differs, figures = outputs["verdict"] == "differs", []
     if (value := outputs.get(f"simulated_{aim.key}")) is not None:
-        figures.append(f"{wording.article(measure)} of {wording.aim_value(solution, value)}")
+        figures.append(f"{wording.article(measure)} of {wording.aim_amount(solution, value)}")
         if differs:
             figures[0] += (
-                f", where the formula gives {wording.aim_value(solution, solution.achieved)}"
+                f", where the formula gives {wording.aim_amount(solution, solution.achieved)}"
             )
     if monte_carlo.COVERAGE in outputs:
         figures.append(f"a coverage of {percent(outputs[monte_carlo.COVERAGE])}")

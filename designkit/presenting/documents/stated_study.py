@@ -12,6 +12,11 @@ _CLEAR_VERDICTS = ("sufficient", "marginal", "underpowered")
 _OTHER_READINGS = ("_in_doubt", "alpha_at_stated", *(f"_{x}" for x in adequacy.OTHER_MEANINGS))
 
 
+def described(solution: Solution) -> Solution:
+    """Return the study that a report describes: the stated one, or else the computed one."""
+    return stated_study(solution) or solution
+
+
 def stated_study(solution: Solution) -> Solution | None:
     """Return the study whose power is the one "as stated", if one stated size gives it.
 

@@ -54,6 +54,7 @@ class HalfWidth(
     )
     needs = (dk.Need.LARGE_SAMPLE, dk.Need.WHOLE_STUDY)
     is_for_ratios: ClassVar[bool] = False
+    precision_phrase: ClassVar[str] = "to within {achieved}"
 
     confidence: Array = dk.number("confidence level", above=0, below=1, default=0.95, unit="share")
     width_probability: Array = dk.number(
@@ -148,8 +149,18 @@ class HalfWidth(
             label = ask(test, Estimand.estimand) or effect.label
         name, method = (own.name, own.method) if own else ("confidence interval", method)
         name = name if "confidence" in name else name.replace("interval", "confidence interval")
-        name = f"two-sided {100 * self.confidence:g}% {name} for the {label}"
-        return dk.Words(name, method, details, references, stated=("width_probability",))
+        interval = f"{100 * self.confidence:g}% {name}"
+        label = "{proportion}" if label == "proportion" else label
+        is_own_key = _single_proportion(test) is not None and "p" in abilities.parameters
+        estimand = f"a {label} of {{value p}}" if is_own_key else f"the {label}"
+        return dk.Words(
+            f"two-sided {interval} for the {label}",
+            method,
+            details,
+            references,
+            stated=("width_probability",),
+            claim=f"estimate {estimand} {self.precision_phrase} ({interval})",
+        )
 
     def judge_estimates(
         self,
@@ -199,6 +210,7 @@ class ErrorFactor(HalfWidth):
         example=1.3,
     )
     is_for_ratios: ClassVar[bool] = True
+    precision_phrase: ClassVar[str] = "to within a factor of {achieved}"
 
     def _measure(self, test: dk.Test, half_width: Numbers) -> Array:
         return np.exp(half_width)
@@ -223,6 +235,7 @@ class RelativeHalfWidth(HalfWidth):
         falls=True,
         example=0.2,
     )
+    precision_phrase: ClassVar[str] = "with a relative half-width of {achieved}"
 
     def _measure(self, test: dk.Test, half_width: Numbers) -> Array:
         return half_width / np.abs(np.asarray(_true_value(test)))

@@ -94,20 +94,13 @@ class Survey(protocols.ChangesSample, protocols.DescribedDesign, protocols.Simul
         return {"variance_factor": np.asarray(trial.seen.variance_factor)}
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
-        sentences, allowed = [], []
-        if self.design_effect != 1 or self.population is None:
-            sentences.append(
-                f"The design effect of the sampling is taken to be {self.design_effect:.4g}."
-            )
-        if self.design_effect != 1:
-            allowed.append("the sampling design")
+        allowed = ["the sampling design"] if self.design_effect != 1 else []
         if self.population is not None:
-            sentences.append(f"The sample is drawn from a population of {self.population:,.0f}.")
             allowed.append("the finite population")
         analysis = f"{{analysis}}, with a standard error that allows for {dk.listed(allowed)}"
         return dk.Words(
             "survey design",
-            details=" ".join(sentences),
+            setting=("from a population of {value population}",),
             references=(_COCHRAN,),
             analysis=analysis if allowed else "",
         )

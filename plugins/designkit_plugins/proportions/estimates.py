@@ -23,9 +23,9 @@ _ROGAN = (
 )
 _INTERVALS = {
     "wald": ("Wald interval", "the normal approximation"),
-    "wilson": ("Wilson score interval", "its limits at the expected count"),
-    "exact": ("Clopper-Pearson interval", "its limits at the expected count"),
-    "agresti-coull": ("Agresti-Coull interval", "its limits at the expected count"),
+    "wilson": ("Wilson score interval", "the interval's limits at the expected count"),
+    "exact": ("Clopper-Pearson interval", "the interval's limits at the expected count"),
+    "agresti-coull": ("Agresti-Coull interval", "the interval's limits at the expected count"),
 }
 _SIZES = dk.OneGroup(minimum=1)
 _EACH_INTERVAL = [{"interval": name} for name in ("wald", "wilson", "exact")]
@@ -93,7 +93,7 @@ class ProportionEstimate(BuiltinTest):
     outcome_kind = "binary"
 
     p: Array = dk.number(
-        "true proportion: in a survey, the prevalence; for a test's accuracy, its sensitivity or "
+        "true {proportion}: in a survey, the prevalence; for a test's accuracy, its sensitivity or "
         "specificity, which is then named in accuracy",
         at_least=0,
         at_most=1,
@@ -289,7 +289,7 @@ class ProportionEstimate(BuiltinTest):
 
     def words(self, trial: Trial) -> dk.Words:
         name, method = _INTERVALS[self.interval]
-        phrases = (f"a {self.effect().label} of {{value p}}",)
+        phrases = ("a {proportion} of {value p}",)
         if not self.has_imperfect_test:
             whom = {"sensitivity": " with the disease", "specificity": " without the disease"}
             subjects = "subjects" + whom.get(self.accuracy or "", "")

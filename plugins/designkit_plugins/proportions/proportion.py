@@ -35,9 +35,9 @@ from designkit_plugins.proportions.pair import is_at_end, share_key, snap_to_bou
 EXACT_LIMIT = 10_000_000
 _EXACT = [{"method": "exact"}]
 PHRASES = (
-    "a proportion of {value p} against a reference value of {value p0}",
-    "a difference of {points delta} from a reference proportion of {value p0}",
-    "a difference of {points deviation}, in either direction, from a proportion of {value p0}",
+    "a {proportion} of {value p} against a reference value of {value p0}",
+    "a difference of {points delta} from a reference {proportion} of {value p0}",
+    "a difference of {points deviation}, in either direction, from a {proportion} of {value p0}",
 )
 _NAMES = {
     "normal": "one-sample z test of a proportion, with the null variance",
@@ -82,8 +82,8 @@ class Proportion(
         ),
     )
 
-    p: Array = share_key("true proportion", "effect", 0.4)
-    p0: Array = share_key("reference proportion", None, 0.25)
+    p: Array = share_key("true {proportion}", "effect", 0.4)
+    p0: Array = share_key("reference {proportion}", None, 0.25)
     deviation: Array = dk.number(
         "deviation from the reference proportion, unsigned; two-sided takes the worse side",
         at_least=0,

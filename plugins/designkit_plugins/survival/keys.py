@@ -234,7 +234,7 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
     loss_probability1: Array = _loss_probability_key("1")
     loss_probability2: Array = _loss_probability_key("2")
     loss_time: Array = time_key(
-        "period for that loss",
+        "time horizon of the loss to follow-up",
         above=0,
         optional=True,
         example=12,
@@ -517,7 +517,8 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
         if not self.is_timed and self.assumes_follow_up:
             time = time_in_words(answer, self.at_time)
             return dk.Findings(
-                after_details=[f"Each {{subject}} is followed until {time} from entry."]
+                after_details=[f"Each {{subject}} is followed until {time} from entry."],
+                ends_on_date=not (trial.counts or trial.sequential),
             )
         if not self.is_timed:
             return dk.Findings()
