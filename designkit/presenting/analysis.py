@@ -34,7 +34,7 @@ def describe_analysis(study: Study, base: Words, test: Words, designs: Sequence[
     covariates = round(float(study.sample.covariate_count))
     is_ancova = bool(cluster_test or study.abilities.t_based(study.test)) and not design_model
     if covariates and is_ancova and len(study.sample.groups) == 2:
-        ancova = _ancova_name(test, cluster_test)
+        ancova = _ancova_name(study, test, cluster_test)
         name = ancova if base is test else f"{plain_name}, from an {ancova}"
     elif covariates and name == plain_name and base is test and (wald := _wald_test_name(study)):
         name = replacement = wald
@@ -68,14 +68,19 @@ def _wald_test_name(study: Study) -> str:
     return ""
 
 
-def _ancova_name(test: Words, cluster_test: str) -> str:
+def _has_two_variances(study: Study, test: Words) -> bool:
+    """Return whether the analysis estimates a variance for each group."""
+    return not test.equal_variances or bool(study.seen.uneven)
+
+
+def _ancova_name(study: Study, test: Words, cluster_test: str) -> str:
     """Name the analysis of covariance that takes the place of a t test of two groups."""
     name = "analysis of covariance"
     if cluster_test:
         name += cluster_test.partition("t test")[2]
     elif test.summaries != "means":
         name += f" of the {test.summaries}"
-    return name if test.equal_variances else f"{name}, with a variance for each group"
+    return f"{name}, with a variance for each group" if _has_two_variances(study, test) else name
 
 
 def _is_clustered(group: Group) -> bool:
@@ -87,7 +92,7 @@ def _cluster_test_name(study: Study, test: Words) -> str:
     groups = study.sample.groups
     if not any(map(_is_clustered, groups)):
         return ""
-    is_welch = len(groups) == 2 and (not test.equal_variances or bool(study.seen.uneven))
+    is_welch = len(groups) == 2 and _has_two_variances(study, test)
     parts = [f"{'Welch t' if is_welch else 't'} test on the cluster-level {test.summaries}"]
     if any(len(group.clusters) > 1 for group in groups):
         parts.append("at the highest level of clusters")

@@ -51,3 +51,9 @@ def test_a_small_study_is_doubted_with_the_joint_power():
     (doubt,) = small.notices
     assert doubt.figures["better"] == pytest.approx(simulated(0.8, 0.85, 6), abs=0.01)
     assert not large.notices
+
+
+def test_the_report_varies_the_weaker_path(tmp_path):
+    dk.report({"test": "mediation", "path_a": 0.5, "path_b": 0.2, "power": 0.8}, tmp_path / "r.md")
+    rows = [x for x in (tmp_path / "r.md").read_text("utf-8").splitlines() if x.startswith("|")]
+    assert sum("Partial correlation" in row for row in rows) >= 2

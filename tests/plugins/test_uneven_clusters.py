@@ -226,3 +226,13 @@ def test_pooling_the_clusters_of_two_sds_raises_the_level():
 def test_the_text_gives_each_clusters_enrolment():
     text = dk.paragraph(MEANS | GROUPED | {"power": 0.8, "dropout": 0.25})
     assert "11 clusters in the treatment group, with an average of 13.4 enrolled" in flat(text)
+
+
+@pytest.mark.parametrize(
+    ("design", "separate"),
+    [(GROUPED, True), (TWO_ICCS, True), (GROUPED | {"design": "cluster"}, False)],
+)
+def test_the_text_names_the_variances_of_an_adjusted_analysis(design, separate):
+    keys = MEANS | design | {"design": f"{design['design']} + covariates", "r_squared": 0.5}
+    text = flat(dk.paragraph(keys | {"power": 0.8}))
+    assert ("with a variance for each group" in text) == separate

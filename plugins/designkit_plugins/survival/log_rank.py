@@ -603,9 +603,8 @@ class LogRank(
         """Return the test with the survival curves that `event_probability` implies at one time."""
         share = trial.sample.groups[0].subjects / trial.sample.subjects
         survival = np.exp(-control_hazard(self.event_probability, self.ratio, share))
-        return attrs.evolve(
-            self, survival2=survival, event_probability=None, method="integral", sized_trial=None
-        )
+        dropped: dict[str, Any] = {"event_probability": None, "sized_trial": None}
+        return attrs.evolve(self, survival2=survival, method="integral", **dropped)
 
     def _uneven_split_doubt(self, trial: Trial) -> dk.Notice:
         """Doubt a closed formula, which ignores that the events split unevenly.
