@@ -73,3 +73,4 @@ def test_a_kept_column_is_apart_from_the_output_of_that_name(cli, write):
     for rows in (csv.DictReader(written), run(sheet, ["n_enrolled"])[0].to_records()):
         found = [(str(x.get("n_enrolled", "")), x["n_enrolled (kept)"]) for x in rows]
         assert found == [("", "7"), ("492", "8")]
+    assert "(kept)" in cli("run", sheet, "--keep", "n_enrolled").stdout

@@ -159,7 +159,8 @@ def grid_table(results: Sequence[Result], shown: Sequence[str] = ()) -> Grid:
     elif several_rows:
         labels["row"] = list(map(_line_of, results))
     for column in results[0].kept or ():
-        labels[kept_column(column, labels)] = [(r.kept or {}).get(column) for r in results]
+        title = kept_column(column, [*labels, *inputs, *outputs])
+        labels[title] = [(r.kept or {}).get(column) for r in results]
     rows = [
         [
             *(figure(column[row], 15) for column in labels.values()),
