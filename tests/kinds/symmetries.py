@@ -126,7 +126,8 @@ def with_groups_swapped(keys):
             of_second = with_groups_swapped(own | {"test": keys["second"], "ratio": keys["ratio"]})
             name, value = of_second(key.removeprefix("second_"), value)
             return f"second_{name}", value
-        if key == "shares2" and "odds_ratio" in keys:
+        # A standard error's forecast keeps the control's shares as planned, so the groups differ.
+        if key == "shares2" and "odds_ratio" in keys and "se_interim" not in keys:
             return key, shares_of_group_1(value, keys["odds_ratio"])
         if key in of_the_control or value == "control-rate":
             raise NoImage

@@ -189,3 +189,13 @@ def test_one_look_is_a_likely_slip():
     keys = {"test": "z-mean", "effect_size": 0.3, "power": 0.9, "design": "group-sequential"}
     assert dk.solve(**keys, looks=1).warning_kinds == ["check"]
     assert dk.solve(**keys, timing=[1]).warning_kinds == ["check"]
+
+
+@pytest.mark.parametrize(("endpoint", "key"), [("rank-sum", "p_superior"), ("roc", "auc")])
+def test_a_standard_error_that_no_ranks_can_give_is_refused(endpoint, key):
+    """With 50 in each group, DeLong's standard error is at most 0.044 at 0.95, and 0.081 at 0.8."""
+    keys = {"test": "conditional-power", "endpoint": endpoint, key: 0.7, "se_interim": 0.06}
+    keys |= {"n_per_group_interim": 50, "n_per_group": 200, f"{key}_interim": [0.8, 0.95]}
+    possible, impossible = dk.run(keys)
+    assert not possible.error
+    assert [each.key for each in impossible.error.faults.values()] == ["se_interim"]

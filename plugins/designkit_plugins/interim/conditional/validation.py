@@ -12,11 +12,13 @@ from designkit_plugins.common.drawing import z_of_t
 from designkit_plugins.common.event_split import MOST_WITH_EVENTS
 from designkit_plugins.common.protocols import ExactlyCounted
 from designkit_plugins.common.shares import Counted
+from designkit_plugins.diagnosis.roc import Roc
 from designkit_plugins.interim.conditional.endpoint import has_planned_precision_gain
 from designkit_plugins.interim.conditional.forecast import Forecaster
 from designkit_plugins.interim.conditional.keys import OBSERVED, PLANNED, SE, SPLIT
 from designkit_plugins.interim.monitoring.monitor import inverse_normal_monitor
 from designkit_plugins.interim.shared.effects import effect_of
+from designkit_plugins.ranks.rank_sum import RankSum
 
 _NEARLY_WHOLE = 0.1  # a count may be this far off, from a proportion that was rounded
 _MOST_DECIMALS = 6  # of a z that is compared with the data's
@@ -155,6 +157,24 @@ def _standard_error_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice
         "planned and the observed effect on that scale, or give z_interim without this key."
     )
     yield dk.Notice(other_scale or other_units, text, SE)
+    if isinstance(test.basis, Roc | RankSum):
+        yield _share_of_pairs_error(test, trial)
+
+
+def _share_of_pairs_error(test: Forecaster, trial: Trial) -> dk.Notice:
+    """Refuse a standard error that no data with the observed share of pairs in order can have.
+
+    Each subject's own share lies between 0 and 1, which bounds DeLong's variance.
+    """
+    share, now = trial.null + test.z_so_far(trial) * test.standard_error, test.now(trial)
+    most = np.sqrt(share * (1 - share) * (1 / (now.n1 - 1) + 1 / (now.n2 - 1)))
+    text = (
+        "at this size, an observed {label} of {share:.6g} has a standard error of at most "
+        "{most:.3g}. Check both. For a test that uses the standard error under the null "
+        "hypothesis, give z_interim without this key."
+    )
+    figures = {"label": test.effect().label, "share": share, "most": most}
+    return dk.Notice(test.standard_error > most, text, SE, figures)
 
 
 def _event_split_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
