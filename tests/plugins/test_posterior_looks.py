@@ -29,7 +29,7 @@ def enumerated(sizes, p, prior, p0=0.2):
     return success
 
 
-@pytest.mark.parametrize("prior", [[0.5, 0.5], [2, 12], [3, 1]])
+@pytest.mark.parametrize("prior", [[0.5, 0.5], [1, 2], [1.5, 1]])
 @pytest.mark.parametrize("side", [{}, MIRRORED])
 def test_power_and_level_match_the_enumeration(prior, side):
     keys = STUDY | side | {"prior_counts": prior, "n": [30, 63]}
@@ -79,3 +79,27 @@ def test_a_look_off_plan_is_judged_by_its_own_posterior(size, count):
 def test_thresholds_that_cannot_apply_are_refused(keys, blamed):
     (result,) = dk.run(STUDY | {"n": 60} | keys)
     assert [x.key for x in result.error.faults.values()] == [blamed]
+
+
+@pytest.mark.parametrize(
+    ("keys", "key"),
+    [
+        ({"power": 0.9, "prior_counts": [8, 2]}, "prior_counts"),
+        ({"n": 60, "prior_counts": [8, 2]}, "prior_counts"),
+        (MIRRORED | {"n": 60, "prior_counts": [2, 8]}, "prior_counts"),
+        ({"power": 0.9, "p0": 0.02}, "prior_counts"),  # a flat prior has 0.98 above that
+        ({"n": 2}, "looks"),
+        ({"power": 0.5, "p": 0.99, "p0": 0.1}, "looks"),
+    ],
+)
+def test_a_decision_without_data_is_refused(keys, key):
+    (result,) = dk.run(STUDY | keys)
+    assert [each.key for each in result.error.faults.values()] == [key]
+
+
+def test_the_report_gives_the_thresholds_own_level_and_remedy(tmp_path):
+    dk.report(STUDY | {"n": 60, "efficacy_posterior": [0.9] * 3}, tmp_path / "report.md")
+    text = (tmp_path / "report.md").read_text()
+    assert "too often. Raise the thresholds" in text
+    assert "thresholds give a one-sided type I error rate of 18.9%" in text
+    assert "significance level" not in text

@@ -71,7 +71,7 @@ def level(solution: Solution) -> tuple[str, list[str]]:
     text = wording.significance_level(solution)
     if solution.result.outputs.get("actual_alpha", 0) > study.seen.alpha * (1 + 1e-6):
         text = text.replace("significance", "nominal significance")
-    if templates := [each.level for each in words.designs if each.level]:
+    if templates := [each.level for each in words.all_designs if each.level]:
         return "", [template.replace("{level}", text) for template in templates]
     if not solution.model.aim.hypotheses:
         return "", []

@@ -50,11 +50,14 @@ def check(result: Result, *, among: int = 1) -> Check:
             draws = _draws_per_run(solution)
         if not (runs := next((each for each in _RUNS if each * draws <= budget), 0)):
             return Check(request=_TOO_LARGE)
-        outputs = verify(copy.copy(result), runs, SEED)  # it adds warnings to the result
-    except DesignkitError:
-        return Check(request=_NOT_DRAWN)
+        checked = copy.copy(result)  # the simulation adds warnings to it
+        outputs = verify(checked, runs, SEED)
+    except DesignkitError as error:
+        return Check(request=f"{_NOT_DRAWN} {wording.sentence(error.message)}")
     if outputs["verdict"] == NOT_SIMULATED:
-        return Check(request=_NOT_DRAWN)
+        added = checked.warnings[len(result.warnings) :]
+        reasons = (wording.sentence(text.removeprefix("Not simulated: ")) for text in added)
+        return Check(request=" ".join([_NOT_DRAWN, *reasons]))
     text, key = sentence(solution, outputs, runs), _probability_key(solution, outputs)
     gap = abs(outputs[f"simulated_{key}"] - result.outputs[key]) if key else None
     alarm = f"{text} {_remedy(solution, outputs)}" if outputs["verdict"] == "differs" else ""
@@ -120,12 +123,15 @@ def _noun(solution: Solution) -> str:
 
 def _remedy(solution: Solution, outputs: Mapping[str, Any]) -> str:
     """Say what to do about a simulation that differs from the answer."""
-    if _exceeds_level(solution, outputs):
-        return (
-            "The analysis rejects a true null hypothesis too often. Choose an analysis that keeps "
-            "its level, or a larger study, before this is signed."
-        )
     catalogue = solution.catalogue
+    if _exceeds_level(solution, outputs):
+        rules = {key for design in catalogue.designs for key in design.parameters}
+        doubts = (x for x in solution.result.notices if x.kind == "doubt" and x.key in rules)
+        remedy = next(
+            (x.remedy for x in doubts if x.remedy and "level" in (x.figures or ())),
+            "Choose an analysis that keeps its level, or a larger study, before this is signed.",
+        )
+        return f"The analysis rejects a true null hypothesis too often. {remedy}"
     if solution.model.conditional or catalogue.has_own_search or wording.aims_at_criteria(solution):
         return (
             "Rely on the simulation, and examine it with designkit verify, before this is signed."

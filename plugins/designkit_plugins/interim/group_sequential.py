@@ -153,6 +153,8 @@ class GroupSequential(
         for key, value in (("look", self.look), ("earlier_looks", self.earlier_looks)):
             text = "this is for an interim analysis, with test: conditional-power. Drop it."
             yield dk.Notice(value is not None, text, key)
+        if self.efficacy_posterior and rules_are_valid and is_exact_design(test):
+            yield from self._exact(test, trial).posterior_errors()
         by_fractions = rules_are_valid and not self.look_times
         if by_fractions and trial.events is None and hasattr(test, Dated.look_dates.__name__):
             yield from keys.early_look_errors(test, trial, self)
@@ -241,8 +243,8 @@ class GroupSequential(
         if self.efficacy_posterior:
             key, remedy = "efficacy_posterior", "Raise the thresholds in {key efficacy_posterior}."
         text = (
-            "At this size, these levels give an actual alpha of {level:.4g}, which is over "
-            "the alpha of {alpha:.4g}."
+            f"At this size, these {'thresholds' if self.efficacy_posterior else 'levels'} give an "
+            "actual alpha of {level:.4g}, which is over the alpha of {alpha:.4g}."
         )
         values = {"level": level, "alpha": alpha}
         yield dk.Notice(exceeds, text, key, values, kind="doubt", remedy=remedy)
@@ -309,7 +311,15 @@ class GroupSequential(
             return rules_in_words(plan, bounds, sides, monitor, exact=_is_exact_look(test))
         exact = is_exact_design(test)
         design = self._exact(test, trial) if exact else self._fit(test, trial)
-        return rules_in_words(plan, design.groups[0][1], sides, None, exact=exact)
+        words = rules_in_words(plan, design.groups[0][1], sides, None, exact=exact)
+        if not plan.prior:
+            return words
+        level = 100 * self.outputs(test, trial)["actual_alpha"].item()
+        text = (
+            "The decisions follow posterior probabilities, and their thresholds give a one-sided "
+            f"type I error rate of {level:.3g}%."
+        )
+        return attrs.evolve(words, level=text)
 
     def findings(self, test: dk.Test, trial: Trial, answer: dk.Answer) -> dk.Findings:
         sides = self._sides(test, trial)

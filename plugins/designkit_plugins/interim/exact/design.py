@@ -6,6 +6,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 from numpy.random import Generator
+from scipy.special import ndtr
 
 import designkit as dk
 from designkit import Array, Numbers, Trial
@@ -17,7 +18,7 @@ from designkit_plugins.interim.exact.count_rule import (
     rejections,
     size_table,
 )
-from designkit_plugins.interim.exact.posterior import with_implied_levels
+from designkit_plugins.interim.exact.posterior import null_probability, with_implied_levels
 from designkit_plugins.interim.planning.outputs import expectations, stop_tables
 from designkit_plugins.interim.planning.power import Groups, group_boundaries, timing_table
 from designkit_plugins.interim.shared.boundaries import Boundaries, boundaries, boundaries_for_drift
@@ -147,6 +148,34 @@ class ExactDesign:
         for row, _, rule in self._rules:
             power[row] = min(rule.stops(shares[row]).rejections.sum(), 1)
         return power
+
+    def posterior_errors(self) -> Iterator[dk.Notice]:
+        """Refuse thresholds that the prior passes without data, and a look that has no new data.
+
+        The flat prior is let through at a given size, where the actual alpha shows what it does.
+        """
+        rows = self.trial.rows
+        chance, least, empty = np.zeros(rows), np.ones(rows), np.zeros(rows, dtype=bool)
+        for own, plan in self.plans:
+            sizes = look_sizes(plan.timing, self._column(self._count.size)[own])
+            empty[own] = (np.diff(sizes, prepend=0) < 1).any(axis=-1)
+            is_solved = np.isnan(sizes).any()
+            least[own] = ndtr(min(plan.efficacy_values))
+            for row in own.tolist() if plan.prior != (1, 1) or is_solved else ():
+                null = null_probability(plan, 0, 0, self._shares[0, row], self._side[row])
+                chance[row] = 1 - null
+        text = (
+            "the prior alone gives the alternative a probability of {chance:.4f}, which passes the "
+            "threshold of {least:.6g} without any data. Give a prior that is nearer to the null "
+            "value, or raise efficacy_posterior."
+        )
+        figures = {"chance": chance, "least": least}
+        yield dk.Notice(chance > least + 1e-12, text, "prior_counts", figures)
+        text = (
+            "at this size, some look has no new data. Use fewer looks, or give a larger size; "
+            "higher thresholds also make a solved size larger."
+        )
+        yield dk.Notice(empty, text, "looks")
 
     def warnings(self) -> Iterator[dk.Notice]:
         """Yield warnings for looks that add no data, or at which no count can reject."""
