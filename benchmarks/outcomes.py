@@ -6,7 +6,7 @@ GRAPH, START = (str(SPECS / name) for name in ("several-outcomes.yaml", "blood-p
 
 if __name__ == "__main__":
     print_machine()
-    assert "Power by outcome" in call(DESIGNKIT, "run", GRAPH)
+    assert "Power under the procedure" in call(DESIGNKIT, "run", GRAPH)
     graph, start = in_turn(
         lambda: call(DESIGNKIT, "run", GRAPH), lambda: call(DESIGNKIT, "run", START), repeats=11
     )

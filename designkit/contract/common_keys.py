@@ -29,7 +29,10 @@ _FREE_TEXT = {
     "assumptions": "where the assumed values come from",
     STILL_EXAMPLES: "keys whose values are still examples, of which the result and the report warn",
 }
-FREE_TEXT = frozenset(_FREE_TEXT)
+OUTCOME_TEXT = {"outcome": "name", "unit": "unit"}  # that a further outcome has too, with labels
+_FURTHER = ("second", "third", "fourth", "fifth", "sixth")
+FREE_TEXT = frozenset({*_FREE_TEXT, *(f"{x}_{key}" for x in _FURTHER for key in OUTCOME_TEXT)})
+UNITS = frozenset({"unit", *(f"{x}_unit" for x in _FURTHER)})
 TEXT = {
     name: Parameter(name=name, kind="text", help=help, optional=True)
     for name, help in (_SELECTORS | _FREE_TEXT).items()

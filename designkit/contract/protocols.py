@@ -95,6 +95,11 @@ class Estimates(Protocol):
         """Return the effects at which to simulate the level, if not the trial's null values."""
         return None
 
+    @with_default
+    def allowed_level(self, trial: Trial) -> Numbers | None:
+        """Return the true level to be kept, where alpha is only a setting that is tuned for it."""
+        return None
+
     @without_default
     def information(self, trial: Trial) -> Array:
         """Return one over the variance of the estimate; for a ratio, of its logarithm."""
@@ -371,6 +376,11 @@ class SimulatedDesign(Protocol):
         ``z_at(timing)`` gives the z statistics as (runs, looks).
         """
         raise AttributeError
+
+    @with_default
+    def outcome_correlations(self) -> tuple[str, Array] | None:
+        """Return the key that correlates the outcomes' statistics, and the matrix that it gives."""
+        return None
 
     @without_default
     def simulate_outcomes(

@@ -19,12 +19,15 @@ from designkit.contract.records import Answer, Chart, Findings, Row, Table, Word
 from designkit.numerics.arrays import Numbers
 from designkit.presenting.analysis import describe_analysis
 from designkit.presenting.study_types import parameter_label, terms_of
+from designkit.questions.times import time_unit_keys
+from designkit.registry.outcome_keys import subject_keys
 from designkit.solving.solution import Solution
 from designkit.solving.study import Study
 
 _ROWS_CACHED = 256  # the text on a grid asks for the words of each row several times
 # The noun, but not the term "within subjects" or the phrase "subject to".
 _SUBJECT = re.compile(r"(?<![\w-])(?<!within )(?<!between )[Ss]ubject(?! to\b)(?=s?\b)")
+_OUTCOME_NAME = re.compile(r"\{name_of (\w+)\}")
 
 Text = TypeVar("Text", Words, Findings)
 Claim: TypeAlias = Literal[
@@ -81,7 +84,40 @@ def terms(solution: Solution) -> Terms:
 
 def label_of(solution: Solution, key: str) -> str:
     """Return the declared label of a key, in the terms of the scenario's kind of study."""
-    return parameter_label(solution.catalogue.parameters[key], terms(solution))
+    catalogue = solution.catalogue
+    label = parameter_label(catalogue.parameters[key], terms(solution))
+    outcome = outcome_of(solution, key)
+    is_own = outcome or key in catalogue.test.parameters.keys() - subject_keys(catalogue.test)
+    if catalogue.outcomes and is_own and (name := outcome_name(solution, outcome)):
+        return f"""{label.removeprefix(f"{outcome} outcome's ")} for {name}"""
+    return label
+
+
+def outcome_of(solution: Solution, key: str) -> str:
+    """Return the key of the further outcome that a key belongs to, or "" for the first."""
+    return next((x for x in solution.catalogue.outcomes if key.startswith(f"{x}_")), "")
+
+
+def outcome_name(solution: Solution, outcome: str) -> str:
+    """Return the user's name for a further outcome, or for the first; "" if there is none."""
+    return free_text(solution, f"{outcome}_outcome" if outcome not in ("", "first") else "outcome")
+
+
+def outcome_title(solution: Solution, outcome: str) -> str:
+    """Return the user's name for an outcome, or else its place: "the second outcome"."""
+    return outcome_name(solution, outcome) or f"the {outcome.replace('_', ' ')} outcome"
+
+
+def declaration_and_unit(solution: Solution, key: str) -> tuple[Parameter, str | None]:
+    """Return a key's declaration, and the user's unit for the outcome that it belongs to."""
+    catalogue, inputs = solution.catalogue, solution.result.inputs
+    parameter, outcome = catalogue.parameters[key], outcome_of(solution, key)
+    if not outcome:
+        return parameter, inputs.get("unit")
+    own = catalogue.outcomes[outcome].parameters.get(key.removeprefix(f"{outcome}_"), parameter)
+    # All outcomes have one unit of time, which any of them may name.
+    keys = time_unit_keys(catalogue) if parameter.dimension else [f"{outcome}_unit"]
+    return attrs.evolve(parameter, unit=own.unit), next(filter(None, map(inputs.get, keys)), None)
 
 
 def key_label(solution: Solution, key: str) -> str:
@@ -108,7 +144,8 @@ def short_label(solution: Solution, key: str) -> str:
 
 def label_with_unit(solution: Solution, key: str) -> str:
     """Return a key's label for an axis or a column: "Standard deviation (mmHg)"."""
-    parameter, unit = solution.catalogue.parameters.get(key), solution.result.inputs.get("unit")
+    is_declared = key in solution.catalogue.parameters
+    parameter, unit = declaration_and_unit(solution, key) if is_declared else (None, None)
     label, effect = short_label(solution, key), solution.study.effect
     if key == "margin" and aim(solution) in ("non-inferiority", "superiority", "equivalence"):
         label = f"{aim(solution)} margin"
@@ -131,7 +168,10 @@ def shared_label(solutions: Sequence[Solution], key: str) -> str:
 
 def in_protocol(solution: Solution, text: str) -> str:
     """Fill a sentence's placeholders with the terms of the study and the labels of its keys."""
-    return terms(solution).fill(text, partial(key_label, solution))
+    named = _OUTCOME_NAME.split(text)  # a user's name may hold braces, so it is put in last
+    named[::2] = [terms(solution).fill(x, partial(key_label, solution)) for x in named[::2]]
+    named[1::2] = [outcome_title(solution, outcome) for outcome in named[1::2]]
+    return "".join(named)
 
 
 def in_protocol_nouns(solution: Solution, phrase: str) -> str:
@@ -189,7 +229,8 @@ def value_in_words(solution: Solution, key: str, digits: int = 6) -> str:
     """Format the given or solved value of a key, with its unit."""
     inputs, outputs = solution.result.inputs, solution.result.outputs
     value = inputs[key] if key in inputs else outputs[key]
-    return quantity(solution.catalogue.parameters[key], value, inputs.get("unit"), digits)
+    parameter, unit = declaration_and_unit(solution, key)
+    return quantity(parameter, value, unit, digits)
 
 
 def grid_value(solution: Solution, key: str, value: object) -> str:
@@ -197,7 +238,7 @@ def grid_value(solution: Solution, key: str, value: object) -> str:
     parameter = solution.catalogue.parameters.get(key)
     if parameter is None or parameter.kind in ("choice", "flag") or isinstance(value, dict):
         return figure(value, 4)
-    unit = solution.result.inputs.get("unit")
+    parameter, unit = declaration_and_unit(solution, key)
     if key in MARGIN_KEYS and isinstance(value, int | float):
         return on_effect_scale(solution, value, 4)
     return (in_full if unit and parameter.dimension else quantity)(parameter, value, unit, 4)
@@ -389,28 +430,60 @@ class FurtherOutcome(NamedTuple):
     claim: str  # the alternative as a clause of its own, if it has a margin
     null: str
     alternative: str
+    words: Words  # its test's, with the name and the method of the analysis in the designs
 
 
 def further_outcomes(solution: Solution) -> Iterator[FurtherOutcome]:
     """Yield the analysis and the hypotheses of each outcome beside the primary one."""
-    for key, study in solution.study.outcomes.items():
+    first = solution.study
+    # A procedure that shares a one-sided level tests every outcome on one side.
+    shares_one_side = first.owner and first.owner[0].simulate_outcomes and not first.trial.two_sided
+    for key, study in first.outcomes.items():
         test, *designs = _ask_plugins(solution, study, Words)
         test = test or Words(f"{study.test.name} test")
-        name = describe_analysis(study, test, test, [words for words in designs if words]).name
+        words = describe_analysis(study, test, test, [each for each in designs if each])
         has_sides = f"{key}_alternative" in solution.result.inputs
         sides = "one-sided " if has_sides else ""
         if study.trial.two_sided:
             sides = "two-sided "
         level = f"at a {sides}level of {level_in_percent(study.seen.alpha)}"
-        null, alternative = _hypotheses(study, None, has_sides, in_percent=True)
+        tested = study
+        if shares_one_side and study.trial.two_sided:
+            one_sided = study.as_outcome.one_sided(float(study.as_outcome.side), first.trial.alpha)
+            tested = attrs.evolve(study, trial=one_sided)
+        unit = solution.result.inputs.get(f"{key}_unit")
+        null, alternative = _hypotheses(tested, unit, has_sides, in_percent=True)
         effect, trial, claim = study.effect, study.trial, ""
         if effect and (trial.alternative == "equivalence" or trial.null != effect.null):
             label = effect.absolute[0] if effect.absolute else effect.label
             claim = f"the {label}{alternative.removeprefix('it')}"
         level = level if study.abilities.has_alpha else ""
         yield FurtherOutcome(
-            key, key.replace("_", " "), article(name), level, claim, null, alternative
+            key, key.replace("_", " "), article(words.name), level, claim, null, alternative, words
         )
+
+
+def by_outcome(solution: Solution, texts_of: Callable[[Words], Iterable[str]]) -> list[str]:
+    """Return sentences from the words of each outcome's test, each with the outcomes it is for."""
+    if not solution.study.outcomes:
+        return list(texts_of(words_of(solution).test))
+    tests = {"first": words_of(solution).test} | {
+        x.key: x.words for x in further_outcomes(solution)
+    }
+    titles: dict[str, list[str]] = {}
+    for outcome, words in tests.items():
+        for text in texts_of(words):
+            titles.setdefault(text, []).append(outcome_title(solution, outcome))
+    return [
+        f"For {listed(names)}{',' if _starts_plainly(text) else ':'} "
+        f"{text[0].lower() + text[1:] if _starts_plainly(text) else text}"
+        for text, names in titles.items()
+    ]
+
+
+def _starts_plainly(text: str) -> bool:
+    """Return whether a sentence starts with a common word, and not with what may be a name."""
+    return text.split()[0] in ("A", "An", "Both", "Each", "State", "The")
 
 
 def _hypotheses(
@@ -423,7 +496,7 @@ def _hypotheses(
     proportion: str = "proportion",
 ) -> tuple[str, str]:
     """Word a study's null and alternative. ``has_sides`` is false for tests such as an F test."""
-    effect, trial = study.effect, study.trial
+    effect, trial = study.effect, study.with_true_limits
     if effect is None:
         sides = {"greater": " above 0", "less": " below 0"}
         side = sides.get(trial.alternative, "") if has_sides else ""
@@ -443,7 +516,8 @@ def _hypotheses(
 
     subject, null = f"the {label} is", shown(trial.null, 5)
     if trial.alternative == "equivalence":
-        lower, upper = shown(trial.lower), shown(trial.upper)
+        digits = 6 if trial is study.trial else 4  # of limits that are given, or computed
+        lower, upper = shown(trial.lower, digits), shown(trial.upper, digits)
         null = f"at most {lower} or at least {upper}"
         return f"{subject} {null}", f"it is between {lower} and {upper}"
     if not has_sides:

@@ -522,7 +522,9 @@ class QuestionBuilder(GivenKeys):
                 for key, kind in kinds.items()
                 if kind == "number" and key not in self.choices and key not in priors
             },
-            text=tuple(key for key in kinds if key in common_keys.FREE_TEXT),
+            text=tuple(
+                key for key in kinds if key in common_keys.FREE_TEXT and kinds[key] == "text"
+            ),
             choices=self.choices | {k: v for k, v in self.defaults.items() if k not in numeric},
             numeric_defaults=numeric | {key: prior.median for key, prior in priors.items()},
             priors=priors,

@@ -19,7 +19,7 @@ from designkit.questions.question_cache import ask
 from designkit.questions.scenario import Scenario
 from designkit.questions.similar_keys import kinds_of_values
 from designkit.questions.stray_words import with_key_for_words
-from designkit.questions.times import with_dimension
+from designkit.questions.times import time_unit_keys, with_dimension
 from designkit.registry.catalogue import Catalogue, find_catalogue, selector_keys, vocabulary
 
 Groups = list[list[int]]  # of the indices of scenarios
@@ -129,13 +129,17 @@ def _by_choices(scenarios: Sequence[Scenario], indices: list[int], catalogue: Ca
             groups = [part for group in groups for part in _partition(group, partial(word, key))]
     times = [key for key in given if with_dimension(catalogue, given[key]).dimension == "time"]
     with_units = [key for key in times if _has_unit(list(map(itemgetter(key), values)))]
+    unit_keys = time_unit_keys(catalogue)
 
     def units(index: int) -> Hashable:
         """Return the scenario's unit and those of its times, which decide how times are read."""
         own = scenarios[index].values
-        return read_text(own.get("unit")), *(split_unit(own[key])[1] for key in with_units)
+        named = (read_text(own.get(key)) for key in unit_keys)
+        return *named, *(split_unit(own[key])[1] for key in with_units)
 
-    return [part for x in groups for part in _partition(x, units)] if with_units else groups
+    if not (with_units or unit_keys[1:]):
+        return groups
+    return [part for x in groups for part in _partition(x, units)]
 
 
 def _has_unit(cells: list[Any]) -> bool:

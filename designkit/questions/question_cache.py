@@ -18,7 +18,7 @@ from designkit.questions.unusable_keys import intended_aim, intended_key
 from designkit.registry.catalogue import Catalogue, find_catalogue
 
 _QUESTIONS: dict[Any, Question] = {}
-_PROSE = common_keys.FREE_TEXT - {common_keys.STILL_EXAMPLES, "unit"}
+_PROSE = common_keys.FREE_TEXT - {common_keys.STILL_EXAMPLES, *common_keys.UNITS}
 
 
 def ask(
@@ -74,7 +74,7 @@ def _without_follow_on_errors(
 
 def _cache_key_part(parameter: Parameter | None, raw: Any) -> str | None:
     """Return a value's part of the cache key, or None if the question does not depend on it."""
-    if parameter is None or parameter.name in _PROSE:
+    if parameter is None or (parameter.name in _PROSE and parameter.kind == "text"):
         return None
     if parameter.kind == "number" and not is_choice(parameter, raw):
         return "%" if is_percentage(raw) and minds_percent_sign(parameter) else split_unit(raw)[1]

@@ -34,11 +34,37 @@ def unit_is_of_time(catalogue: Catalogue) -> bool:
     return any(parameter.dimension for parameter in catalogue.test.parameters.values())
 
 
+def time_unit_keys(catalogue: Catalogue) -> list[str]:
+    """Return the keys that can name the unit of time: the ``unit`` of each outcome with times."""
+    outcomes = {"unit": catalogue} | {f"{key}_unit": x for key, x in catalogue.outcomes.items()}
+    return [key for key, each in outcomes.items() if unit_is_of_time(each)]
+
+
+def _check_one_time_unit(catalogue: Catalogue, given: Mapping[str, Any], usual: str = "") -> None:
+    """Refuse a further outcome's unit that differs from the others', as all share one timeline."""
+    for key in time_unit_keys(catalogue):
+        named = read_text(given.get(key))
+        unit = time_unit(named) or named
+        if unit and usual and unit != usual:
+            text = (
+                f"all outcomes have one unit of time, which here is {usual}. Give all times in it."
+            )
+            raise InvalidInputError(text, key)
+        usual = usual or unit
+
+
 def time_scale(catalogue: Catalogue, given: Mapping[str, Any]) -> TimeScale | None:
     """Return the unit to which the given times are converted, or None if none of them has a unit.
 
     It is the scenario's ``unit``, or else that of the first time that has one.
     """
+    scale = _time_scale(catalogue, given)
+    if catalogue.outcomes:
+        _check_one_time_unit(catalogue, given, scale.unit if scale else "")
+    return scale
+
+
+def _time_scale(catalogue: Catalogue, given: Mapping[str, Any]) -> TimeScale | None:
     for key, raw in given.items():
         unit = first_unit(raw)
         parameter = catalogue.parameter(key) if unit else None

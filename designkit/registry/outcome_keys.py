@@ -77,6 +77,9 @@ def outcome_parameters(
             own[parameter.name] = parameter
     if test.has_alpha:
         own["alpha"] = _ALPHA if first.has_alpha else common_keys.ALPHA
+    for name, label in common_keys.OUTCOME_TEXT.items():
+        if f"{key}_{name}" in common_keys.FREE_TEXT:
+            own.setdefault(name, attrs.evolve(common_keys.TEXT[name], help=label))
     found = {f"{key}_{name}": prefixed(key, x) for name, x in own.items()}
     for name in donor.inherited if donor else ():
         # It has no default, which would hide the donor's value, and applies where the donor's does.

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from designkit.contract.common_keys import STATED, STILL_EXAMPLES
+from designkit.contract.common_keys import STATED, STILL_EXAMPLES, UNITS
 from designkit.contract.errors import DesignkitError, InvalidInputError
 from designkit.contract.parameters import Parameter
 from designkit.contract.values import DecimalMark, read_value
@@ -59,7 +59,7 @@ def solve_as_columns(block: TableBlock) -> Iterator[BlockGroup]:
     for index in table.unnamed_columns:
         plain &= cells[index].is_null().to_numpy()
     numeric_keys = set(numeric.values())
-    choice_keys = by_key.keys() - (texts.keys() - {STILL_EXAMPLES, "unit"}) - numeric_keys
+    choice_keys = by_key.keys() - (texts.keys() - {STILL_EXAMPLES, *UNITS}) - numeric_keys
     grouping = [
         (x if key in choice_keys else _shape(x, is_numeric=key in numeric_keys)).alias(f"k{i}")
         for i, (key, x) in enumerate(by_key.items())

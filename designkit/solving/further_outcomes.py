@@ -233,14 +233,21 @@ def of_outcome(key: str, catalogue: Catalogue, notice: Notice) -> Notice:
     is_bare = any(f"{key}_{x}" in catalogue.parameters for x in words) and key not in notice.remedy
     return attrs.evolve(
         notice,
-        text=f"For the {key.replace('_', ' ')} outcome: {notice.text}",
+        text=_about_outcome(key.replace("_", " "), notice),
         remedy=notice.remedy + (f" This outcome's keys start with {key}_." if is_bare else ""),
     )
 
 
 def of_first_outcome(notice: Notice) -> Notice:
     """Return a warning of the first outcome's test, so that it is not read as of the study."""
-    return attrs.evolve(notice, text=f"For the first outcome: {notice.text}")
+    return attrs.evolve(notice, text=_about_outcome("first", notice))
+
+
+def _about_outcome(name: str, notice: Notice) -> str:
+    """Return a notice's text after its outcome. A power or level in it is not the procedure's."""
+    has_figure = not notice.values.keys().isdisjoint(("claimed", "better", "level"))
+    alone = ", if tested alone at the full level" if notice.doubt and has_figure else ""
+    return f"For the {name} outcome{alone}: {notice.text}"
 
 
 def outcome_warnings(key: str, catalogue: Catalogue, first: Study) -> Iterator[Notice]:
@@ -252,6 +259,9 @@ def outcome_warnings(key: str, catalogue: Catalogue, first: Study) -> Iterator[N
     for notice in study.warnings():
         if notice.sharper or (notice.text, notice.kind) not in repeated:
             yield of_outcome(key, catalogue, notice)
+    text = "Its estimates are taken as known, so no interval for the power allows for them."
+    has_range = bool(study.abilities.plausible_range(study.test))
+    yield of_outcome(key, catalogue, Notice(has_range, text, kind="assumption"))
     donor = catalogue.donors.get(key)
     timeline = [name for name in study.inherited if donor and name in donor.inherited]
     of_design = [name for name in study.inherited if name not in timeline]

@@ -12,6 +12,7 @@ from designkit.questions.question import Question
 from designkit.solving import assurance, doubts, remarks
 from designkit.solving.active_rows import ActiveRows, as_column
 from designkit.solving.by_side import with_open_unknown
+from designkit.solving.correlation_reach import check_reach
 from designkit.solving.model import Model
 from designkit.solving.study import Study
 from designkit.solving.unknowns import nan_error
@@ -35,6 +36,8 @@ def add_outputs(question: Question, active: ActiveRows) -> Study:
         active.refuse(hidden, partial(ContractError, rule="groups"))
     # Under assurance, the designs describe themselves by their power at the medians.
     described = assurance.at_medians(model) if aim is ASSURANCE else model
+    if question.catalogue.outcomes:
+        check_reach(active, described)
     study = described.study(active.values)
     if model.priors:
         _add_assurance(active)

@@ -91,6 +91,12 @@ class Study:
         return self.trial.but(lower=limits[0], upper=limits[-1])
 
     @property
+    def allowed_level(self) -> Numbers:
+        """The type I error rate that the study is to keep, which is usually alpha."""
+        own = self.abilities.allowed_level(self.test, self.trial)
+        return self.trial.alpha if own is None else own
+
+    @property
     def sample(self) -> Sample:
         """The sample after the designs, before covariates cost a t test degrees of freedom."""
         return through_designs(self.layers, self.test, self.trial.without_designs()).sample

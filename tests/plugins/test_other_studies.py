@@ -258,7 +258,8 @@ def test_bad_input_gets_the_rule_and_the_remedy(keys, message):
 @pytest.mark.parametrize("keys", [x for x in ORDINARY if x not in (LOGNORMAL, TERM)], ids=by_test)
 def test_only_real_studies_stack(keys):
     real = {"roc": {"group-sequential", "survey"}, "signed-rank": {"group-sequential"}}
-    designs = {*registry().names("design")} - {"fixed"}
+    # Several outcomes leave each test as it is, so any test with sides can be one of them.
+    designs = {*registry().names("design")} - {"fixed", "several-outcomes"}
     assert designs > real["roc"]
     for design in designs:
         extra = {"looks": 2} if design == "group-sequential" else {}

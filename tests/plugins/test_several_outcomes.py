@@ -241,10 +241,16 @@ GRAPH = {"testing": "graph", "transitions": [0, 1, 1, 0]}
         ("transitions", GRAPH | {"third": MEAN}),
         ("transitions", GRAPH | {"third": MEAN, "transitions": [0, 1, 1, 1, 0, 0, 1, 0, 0]}),
         ("outcome_correlation", {"success": "any", "outcome_correlation": None}),
+        (
+            "second_summaries",
+            {"test": "z-mean", "n_per_group": None, "n": 50}
+            | {"second": {"test": "z-mean", "effect_size": 0.3, "summaries": True}},
+        ),
+        ("second_sd_df", {"second": {"test": "two-sample", "delta": 5, "sd": 12, "sd_df": 3}}),
         ("outcome_correlation", {"outcome_correlation": [0.1, 0.2]}),
         ("outcome_correlation", {"third": MEAN, "outcome_correlation": [0.7, 0.9, -0.5]}),
         ("outcome_correlation", HALF | {"outcome_correlation": 0.24}),
-        ("outcome_correlation", {"second": RARE, "outcome_correlation": -0.48}),
+        ("outcome_correlation", {"second": RARE, "outcome_correlation": -0.5}),
     ],
 )
 def test_refusals_name_their_key(key, keys):
@@ -261,10 +267,83 @@ def test_the_reach_of_a_correlation_follows_the_sides_of_benefit():
     assert not one(PAIR | HALF | {"n_per_group": 100, "outcome_correlation": 0.22}).error
 
 
-def test_a_simulation_refuses_a_correlation_that_rare_events_cannot_reach():
-    rare = PROGRESSION | {"median2": 200, "n_total": 600, "outcome_correlation": 0.6}
-    keys = SEVERAL | rare | {"second": SHARES}
-    assert "cannot reach" in one(keys, dk.verify, runs=200).error.message
+def clustered(size, first, second):
+    keys = {"design": "several-outcomes + cluster", "second": MEAN, "clusters_per_group": 20}
+    return keys | {"cluster_size": size, "icc": first, "second_icc": second, "n_per_group": None}
+
+
+@pytest.mark.parametrize(
+    ("keys", "reach"),
+    [
+        # With a normal outcome, a risk p allows the normal density at its quantile over its SD.
+        ({"second": DEATH | TIMES | {"median2": 360}, "n_per_group": 1000}, 0.41),
+        (HALF | {"design": "several-outcomes + covariates", "r_squared": 0.01}, 0.23),
+        (clustered(50, 0.2, 0), np.sqrt(0.8 / (1 + 49 * 0.2))),
+        (clustered(10, 0.3, 0.02), (10 * 0.006**0.5 + 0.686**0.5) / np.sqrt(3.7 * 1.18)),
+    ],
+)
+def test_a_correlation_is_refused_beyond_its_reach_in_any_design(keys, reach):
+    keys = PAIR | {"n_per_group": 100} | keys
+    error = one(keys | {"outcome_correlation": reach + 0.06}).error
+    assert [each.key for each in error.faults.values()] == ["outcome_correlation"]
+    within = one(keys | {"outcome_correlation": reach - 0.04})
+    assert not within.error
+    assert not any("checked" in text for text in within.warnings)
+
+
+def test_a_solved_correlation_and_a_simulated_study_keep_within_reach():
+    keys = PAIR | {"effect_size": 0.3, "second": SHARES | {"p1": 0.04, "p2": 0.12}}
+    keys |= {"n_per_group": 180, "outcome_correlation": None}
+    assert one(keys | {"power": 0.77, "solve": "outcome_correlation"}).error.code == "unreachable"
+    simulated = {"outcome_correlation": 0.9, "power_by": "simulation", "runs": 100}
+    assert one(keys | simulated).error.code == "invalid"
+
+
+def report(keys, tmp_path):
+    dk.report(keys, tmp_path / "report.md")
+    return (tmp_path / "report.md").read_text()
+
+
+def test_a_reach_that_cannot_be_checked_is_said_with_its_reason(tmp_path):
+    keys = SEVERAL | {"test": "t-mean", "effect_size": 0.4, "n": 60, "outcome_correlation": 0.5}
+    keys["second"] = {"test": "signed-rank", "effect_size": 0.4}
+    assert one(keys).warning_kinds == ["assumption"]
+    assert not one(keys | {"outcome_correlation": 0}).warnings
+    assert "in full. The second outcome, of signed-rank" in report(keys, tmp_path)
+
+
+def test_the_report_names_co_primary_outcomes_and_gives_each_its_own_power(tmp_path):
+    second = {"test": "two-sample", "delta": 3, "sd": 8}
+    level = {"sides": 1, "alpha": 0.025, "n_per_group": 100}
+    keys = (
+        PAIR | level | {"outcome": "pain", "second": second | {"outcome": "weight", "unit": "kg"}}
+    )
+    text = report(keys, tmp_path)
+    alone, both = outputs(second, level)["power"], outputs(keys)["power"]
+    assert f"{alone:.1%} for weight and {both:.1%} for both" in text
+    assert "For weight, the null hypothesis is that the difference in means is at most 0 kg" in text
+    assert "| Standard deviation for weight |" in text
+    for absent in ("at least one", "before it", "equivalent", f"{both:.4f}", "Name the second"):
+        assert absent not in text
+
+
+def test_each_row_keeps_its_names_and_all_outcomes_have_one_unit_of_time():
+    base = SEVERAL | PROGRESSION | {"second": DEATH, "n_total": 400, "unit": "months"}
+    rows = [
+        {"second_outcome": x, "second_unit": unit} for x, unit in [("a", "month"), ("b", "day")]
+    ]
+    first, second, third = dk.run(base | {"scenarios": [*rows, rows[0] | {"second_outcome": "c"}]})
+    assert [x.inputs["second_outcome"] for x in (first, third)] == ["a", "c"]
+    assert not first.error
+    assert [each.key for each in second.error.faults.values()] == ["second_unit"]
+
+
+def test_a_doubt_says_that_its_figures_are_for_one_outcome_alone():
+    ranks = {"test": "rank-sum", "effect_size": 2}
+    keys = PAIR | {"effect_size": 2, "second": ranks, "testing": "bonferroni", "n_per_group": 9}
+    (doubt,) = one(keys).warnings
+    assert "alone at the full level" in doubt
+    assert f"{outputs(ranks, n_per_group=9)['power']:.2f}" in doubt
 
 
 @pytest.mark.parametrize(
@@ -352,6 +431,7 @@ def test_the_report_gives_the_procedure_and_varies_each_outcomes_effect(tmp_path
     (result,) = dk.report(keys, tmp_path / "report.md")
     text = (tmp_path / "report.md").read_text()
     assert "Holm" in text
+    assert "Name the second outcome." in text
     assert "70% to the first outcome and 30% to the second" in text
     assert f"{100 * result.outputs['power_by_outcome'][1]:.1f}% for the second" in text
     rows = [

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from designkit.contract import doubt_policy
-from designkit.contract.common_keys import MARGIN_KEYS
+from designkit.contract.common_keys import FREE_TEXT, MARGIN_KEYS
 from designkit.contract.protocol_keys import REDUCTION_MARGINS
 from designkit.contract.records import WarningKind
 from designkit.presenting import monte_carlo, wording
@@ -123,6 +123,9 @@ def _missing_information(solution: Solution) -> Iterator[str]:
     """Yield a request for each thing that a protocol should state and the scenario does not."""
     inputs = solution.result.inputs
     requests = {"outcome": f"Name the {wording.terms(solution).outcome}."}
+    if further := [x for x in solution.catalogue.outcomes if f"{x}_outcome" in FREE_TEXT]:
+        requests = {"outcome": "Name the first outcome."}
+        requests |= {f"{x}_outcome": f"Name the {x} outcome." for x in further}
     if solution.study.trial.n2 > 0:
         requests["treatment"] = "Describe {trial the treatment|{group1}}."
         requests["control"] = "Describe {trial the control|{group2}}."
@@ -144,8 +147,11 @@ def _missing_information(solution: Solution) -> Iterator[str]:
     if lacks_alpha and not wording.words_of(solution).test.level:
         is_known = monte_carlo.LEVEL in solution.result.outputs
         gaps.append("the decision rule" + ("" if is_known else ", and its type I error rate"))
-    for gap in (*gaps, *wording.words_of(solution).analysis.gaps):
-        yield f"State {gap}."
+    yield from (f"State {gap}." for gap in gaps)
+    if solution.study.outcomes:
+        yield from wording.by_outcome(solution, lambda own: (f"State {x}." for x in own.gaps))
+    else:
+        yield from (f"State {gap}." for gap in wording.words_of(solution).analysis.gaps)
 
 
 def _has_usual_limits(solution: Solution) -> bool:

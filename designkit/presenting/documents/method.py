@@ -56,12 +56,14 @@ def _hypotheses(solution: Solution, by_name: list[str]) -> Iterator[str]:
     if not solution.model.aim.hypotheses:
         return
     null, alternative = wording.hypotheses(solution, in_percent=True, by_name=by_name)
-    yield f"The null hypothesis is that {null}; the alternative is that {alternative}."
+    first = wording.outcome_title(solution, "first")
+    lead = f"For {first}, the" if solution.study.outcomes else "The"
+    yield f"{lead} null hypothesis is that {null}; the alternative is that {alternative}."
     yield wording.side_of_benefit(solution)
     for outcome in wording.further_outcomes(solution):
         yield (
-            f"For the {outcome.name} outcome, the null hypothesis is that {outcome.null}; the "
-            f"alternative is that {outcome.alternative}."
+            f"For {wording.outcome_title(solution, outcome.key)}, the null hypothesis is that "
+            f"{outcome.null}; the alternative is that {outcome.alternative}."
         )
 
 
@@ -75,7 +77,7 @@ def _method(solution: Solution, varying: list[str] | None) -> Iterator[str]:
     if varying is None and ACHIEVED in words.analysis.claim:  # the text names it only briefly
         yield f"The analysis gives {wording.article(words.analysis.name)}."
     if not solution.model.is_simulated:
-        yield f"The {computed} is computed from {method}." if method else ""
+        yield _formula_sentence(solution)
     elif varying is None:
         if study.abilities.simulated and study.seen.variance_factor != 1:
             yield f"The {computed} is estimated from {method}, of independent subjects."
@@ -98,6 +100,20 @@ def _method(solution: Solution, varying: list[str] | None) -> Iterator[str]:
         yield from _assurance_notes(solution)
     if solution.model.optimal:
         yield "Allocation is in the ratio that makes the total smallest."
+
+
+def _formula_sentence(solution: Solution) -> str:
+    """Name the formula, or that of each outcome where they differ."""
+    words = wording.words_of(solution)
+    titles = {words.analysis.method: [wording.outcome_title(solution, "first")]}
+    for each in wording.further_outcomes(solution):
+        titles.setdefault(each.words.method, []).append(wording.outcome_title(solution, each.key))
+    sources = [
+        f"from {method}" + (f" for {listed(names)}" if len(titles) > 1 else "")
+        for method, names in titles.items()
+        if method
+    ]
+    return f"The {words.computed} is computed {'; '.join(sources)}." if sources else ""
 
 
 def _rounding(solution: Solution) -> Iterator[str]:
@@ -129,7 +145,8 @@ def _assurance_notes(solution: Solution) -> Iterator[str]:
 def _notes(solution: Solution) -> Iterator[str]:
     """Yield the plugins' sentences on their models and formulas."""
     words, findings = wording.words_of(solution), wording.findings_of(solution)
-    notes = [each.notes for each in (words.test, *words.by_plugin.values())]
+    notes = [each.notes for each in words.by_plugin.values()]
+    notes[:0] = wording.by_outcome(solution, lambda own: split_sentences([own.notes]))
     notes += [text for each in findings for text in each.notes]
     yield from split_sentences(wording.in_protocol_nouns(solution, text) for text in notes)
 

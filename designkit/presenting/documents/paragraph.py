@@ -166,7 +166,8 @@ def _further_outcome_sentences(
     for each in wording.further_outcomes(solution):
         analysis = _join_level(each.analysis, each.level if with_levels else "")
         goal = f"show that {each.claim}" if each.claim else ""
-        yield _outcome_sentence(each.name, "", analysis, goal, assumed[each.key])
+        name = wording.outcome_name(solution, each.key)
+        yield _outcome_sentence(each.name, name, analysis, goal, assumed[each.key])
 
 
 def _shared_facts(solutions: Sequence[Solution], varying: list[str]) -> Facts:
@@ -175,7 +176,8 @@ def _shared_facts(solutions: Sequence[Solution], varying: list[str]) -> Facts:
     # The designs whose sentences differ between rows, and so are not all kept.
     unworded = {name for row in by_row for name in row if row[name] != by_row[0].get(name)}
     rows = [facts_of(each, varying, unworded=unworded) for each in solutions]
-    if any(row.assumed != rows[0].assumed for row in rows):  # as the phrases follow a choice
+    assumed = [row.details if solutions[0].study.outcomes else row.assumed for row in rows]
+    if any(each != assumed[0] for each in assumed):  # as the phrases follow a choice
         rows = [facts_of(each, varying, unworded=unworded, by_labels=True) for each in solutions]
     shared: list[Any] = [
         common_to_all(parts) if isinstance(parts[0], list) else _same(parts)

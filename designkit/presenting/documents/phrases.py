@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from designkit.contract.common_keys import MARGIN_KEYS
 from designkit.contract.figures import figure
 from designkit.contract.protocol_keys import REDUCTION_MARGINS, RELATIVE_CHANGES
+from designkit.contract.records import Words
 from designkit.presenting import wording
 from designkit.presenting.documents.claims import detects_effect
 from designkit.presenting.wording import article
@@ -59,8 +60,8 @@ def phrases_of(
     claim = next((x.claim for x in ([words.aim] if words.aim else plugins[::-1]) if x.claim), "")
     claim = "" if varying and ACHIEVED in claim else values.fill(claim)  # a grid has several values
     by_outcome = {
-        name: list(values.plain([key for key in values.unsaid if values.outcome_of(key) == name]))
-        for name in solution.catalogue.outcomes
+        each.key: values.of_outcome(each.key, None if by_labels else each.words)
+        for each in wording.further_outcomes(solution)
     }
     observed = list(values.plain([key for key in values.unsaid if parameters[key].observed]))
     effect_key = values.effect_key()
@@ -134,9 +135,7 @@ class _Values:
         digits = 6 if key in inputs else _COMPUTED_DIGITS
         if form == "points":
             return wording.percentage_points(value, digits)
-        parameter, unit = self.parameters[key], inputs.get("unit")
-        if self.outcome_of(key) and not parameter.dimension:  # the unit is the first outcome's
-            unit = None
+        parameter, unit = wording.declaration_and_unit(self.solution, key)
         return wording.in_full(parameter, value, unit, digits)
 
     def fill(self, template: str) -> str:
@@ -185,7 +184,18 @@ class _Values:
 
     def outcome_of(self, key: str) -> str:
         """Return the name of the further outcome that a key belongs to, or "" for the first."""
-        return next((x for x in self.solution.catalogue.outcomes if key.startswith(f"{x}_")), "")
+        return wording.outcome_of(self.solution, key)
+
+    def of_outcome(self, outcome: str, words: Words | None) -> list[str]:
+        """Word a further outcome's values: by its test's own phrases, and the rest by labels."""
+        found = []
+        for template in words.phrases if words else ():
+            own = _VALUE.sub(lambda x: f"{{{x[1]} {outcome}_{x[2]}}}", template)
+            found.append(self.fill(own))
+        stated = {f"{outcome}_{key}" for key in (words.stated if words else ())}
+        self.unsaid = [key for key in self.unsaid if key not in stated]
+        found += self.plain([key for key in self.unsaid if self.outcome_of(key) == outcome])
+        return sorted(filter(None, found), key=self.order)
 
     def _label(self, key: str) -> str:
         """Return a key's label with its placeholders, and without the name of its outcome."""
@@ -241,8 +251,9 @@ class _Values:
         solution, inputs = self.solution, self.solution.result.inputs
         for key in (key for key in solution.model.priors if key not in self.varying):
             label = wording.label_of(solution, key)
-            if solution.catalogue.parameters[key].unit == "outcome" and inputs.get("unit"):
-                label += f", in {inputs['unit']},"
+            parameter, unit = wording.declaration_and_unit(solution, key)
+            if parameter.unit == "outcome" and unit:
+                label += f", in {unit},"
             yield f"The prior for the {label} is {prior_in_words(inputs[key])}."
 
     def choices(self) -> Iterator[str]:

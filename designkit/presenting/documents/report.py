@@ -324,7 +324,8 @@ def _section(scenario: list[Result], checks: list[Check], numbers: _Numbers) -> 
     panels = plots.panels_of(solved) if study is solution else plots.stated_panels(study, solution)
     yield from map(numbers.picture, panels)
     wordings = map(wording.words_of, solutions)
-    cited = (words for each in wordings for words in (each.analysis, *each.all_designs))
+    cited = [words for each in wordings for words in (each.analysis, *each.all_designs)]
+    cited += [outcome.words for each in solutions for outcome in wording.further_outcomes(each)]
     if references := [reference for words in cited for reference in words.references]:
         yield Heading("References", 3)
         yield from dict.fromkeys(references)

@@ -2,7 +2,8 @@
 
 Every outcome is drawn as it would be alone, for the same cohort. Only the normal values behind the
 outcomes are correlated (a Gaussian copula). The statistics are less correlated than those values,
-so a pilot draw finds the latent correlation that gives the statistics the stated one.
+so a pilot draw finds the latent correlation that gives the statistics the stated one. The same
+pilot finds the greatest correlation that two outcomes can have.
 """
 
 from collections import Counter
@@ -16,15 +17,17 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import ndtr
 
-from designkit.contract.errors import InvalidInputError
+from designkit.contract.errors import InvalidInputError, listed
 from designkit.numerics.arrays import Array
 from designkit.solving.simulation import analysis
 from designkit.solving.simulation.subjects import Data, Drawer, NotDrawnError
 from designkit.solving.study import Study
 
 _PILOT_UNITS = 40_000
-_PILOT_CORRELATIONS = np.array([0.5, 0.85, 1.0])
-_STANDARD_ERRORS = 3.0  # of the pilot, by which a correlation may seem to be out of reach
+_PILOT_CORRELATIONS = (0.5, 0.85)
+_CLEARLY = 3.0  # standard errors of a pilot
+_REACH_UNITS = np.array([2_000, 200_000])  # a small pilot settles most cases, and a large the rest
+_MOST_PILOT_SUBJECTS = 400_000
 
 
 class _CommonNormals:
@@ -105,34 +108,68 @@ def p_values(
     return np.stack(found, axis=1)
 
 
+class _Pilot:
+    """A fixed draw of a study's outcomes, which shows how correlated their statistics are."""
+
+    def __init__(self, planned: Study, runs: int) -> None:
+        self.drawers = drawers_of(planned)
+        self.names = list(self.drawers)
+        self._planned, self._runs = planned, runs
+        self._common = _CommonNormals(np.random.default_rng(0), 2)
+        self._influence = cache(self._draw_influence)
+
+    def _draw_influence(self, index: int, latent: float) -> Array:
+        """Return each unit's standardised part in an outcome's statistic, signed toward benefit."""
+        name, planned = self.names[index], self._planned
+        weights = np.array([latent, np.sqrt(1 - latent**2)])
+        noise = _OutcomeGenerator([index, 2], self._common, weights)
+        data = _draw(name, self.drawers[name], 1, noise, self._runs)
+        outcome = planned.outcomes.get(name, planned).as_outcome
+        parts = outcome.side * analysis.influence(
+            self.drawers[name].truth, data, outcome.trial.null
+        )
+        return np.ravel(parts / (np.linalg.norm(parts) or 1))
+
+    def latent_sign(self, i: int, j: int, stated: float) -> float:
+        """Return the sign of the latent correlation that gives two statistics the stated sign."""
+        return float(np.copysign(1, stated * (self._influence(i, 1.0) @ self._influence(j, 1.0))))
+
+    def correlation(self, i: int, j: int, latent: float) -> tuple[float, float]:
+        """Return the size of the correlation at this latent one, and its standard error."""
+        x, y = self._influence(i, 1.0), self._influence(j, latent)
+        found = float(x @ y)
+        return abs(found), float(np.linalg.norm(x * y - found * (x**2 + y**2) / 2))
+
+    def reach(self, i: int, j: int, stated: float) -> tuple[float, float]:
+        """Return the greatest size of a correlation of this sign, and its standard error.
+
+        That is where both outcomes order the subjects alike, or oppositely (Frechet's bound).
+        """
+        most, error = self.correlation(i, j, self.latent_sign(i, j, stated))
+        by_means = any(self.drawers[self.names[x]].by_cluster_means for x in (i, j))
+        if by_means and abs(stated) > most + _CLEARLY * error:
+            raise NotDrawnError(
+                f"the {self.names[i]} and {self.names[j]} outcomes are drawn as cluster means, "
+                f"whose correlation reaches only {most:.2f}."
+            )
+        return most, error
+
+
 @lru_cache(maxsize=4)
 def _loadings(planned: Study, stated: tuple[float, ...], runs: int) -> Array:
     """Return a root of the latent correlation matrix that gives the statistics the stated one."""
-    drawers = drawers_of(planned)
-    names, common = list(drawers), _CommonNormals(np.random.default_rng(0), 2)
-    wanted, latent = np.reshape(stated, (len(names), -1)), np.eye(len(names))
-
-    @cache
-    def influence(index: int, correlation: float) -> Array:
-        """Return each unit's standardised part in an outcome's statistic, signed toward benefit."""
-        name, drawer = names[index], drawers[names[index]]
-        weights = np.array([correlation, np.sqrt(1 - correlation**2)])
-        data = _draw(name, drawer, 1, _OutcomeGenerator([index, 2], common, weights), runs)
-        outcome = planned.outcomes.get(name, planned).as_outcome
-        parts = outcome.side * analysis.influence(drawer.truth, data, outcome.trial.null)
-        return np.ravel(parts / (np.linalg.norm(parts) or 1))
-
-    for i, j in combinations(range(len(names)), 2):
+    pilot = _Pilot(planned, runs)
+    count = len(pilot.names)
+    wanted, latent = np.reshape(stated, (count, -1)), np.eye(count)
+    for i, j in combinations(range(count), 2):
         if target := wanted[i, j]:
-            sign = np.sign(target * (influence(i, 1.0) @ influence(j, 1.0)))
-            reached = [abs(influence(i, 1.0) @ influence(j, sign * x)) for x in _PILOT_CORRELATIONS]
-            error = (1 - reached[-1] ** 2) / np.sqrt(influence(i, 1.0).size)
-            if abs(target) > reached[-1] + _STANDARD_ERRORS * error:
-                _refuse(drawers, (names[i], names[j]), target, np.sign(target) * reached[-1])
-            curve = np.maximum.accumulate(np.append(0, reached)), [0, *_PILOT_CORRELATIONS]
-            latent[i, j] = latent[j, i] = sign * np.interp(abs(target), *curve)
+            sign = pilot.latent_sign(i, j, target)
+            reached = [pilot.correlation(i, j, sign * x)[0] for x in _PILOT_CORRELATIONS]
+            curve = np.maximum.accumulate([0, *reached, pilot.reach(i, j, target)[0]])
+            found = np.interp(abs(target), curve, [0, *_PILOT_CORRELATIONS, 1])
+            latent[i, j] = latent[j, i] = sign * found
     variances, axes = np.linalg.eigh(latent)
-    if variances[0] < -_STANDARD_ERRORS / np.sqrt(runs * float(planned.seen.units)):
+    if variances[0] < -_CLEARLY / np.sqrt(runs * float(planned.seen.units)):
         raise NotDrawnError(
             "each pair of outcomes can have its correlation, but no normal noise gives all of "
             "them together."
@@ -141,15 +178,32 @@ def _loadings(planned: Study, stated: tuple[float, ...], runs: int) -> Array:
     return np.asarray(root / np.linalg.norm(root, axis=1, keepdims=True))
 
 
-def _refuse(drawers: dict[str, Drawer], pair: tuple[str, str], stated: float, most: float) -> None:
-    """Raise the error for a correlation that two outcomes cannot reach, or not be drawn with."""
-    both = f"the {pair[0]} and {pair[1]} outcomes"
-    if any(drawers[name].by_cluster_means for name in pair):
-        raise NotDrawnError(
-            f"{both} are drawn as cluster means, whose correlation reaches only {most:.2f}."
-        )
-    raise InvalidInputError(
-        f"{both} cannot reach a correlation of {stated:g}: in this design, their distributions "
-        f"allow one only as far as about {most:.2f}. Give a weaker one.",
-        "design",
-    )
+def beyond_reach(study: Study, stated: Array) -> str:
+    """Return why some pair of outcomes cannot have its stated correlation, or "" if all can.
+
+    Raise `NotDrawnError` if none is found, but some pair cannot be drawn, and so is not checked.
+    """
+    rows = max(each.rows for each in drawers_of(study).values())
+    runs = np.minimum(_REACH_UNITS / float(study.seen.units), _MOST_PILOT_SUBJECTS / rows)
+    small, large = (_Pilot(study, int(each)) for each in np.ceil(runs))
+    unchecked = None
+    for i, j in zip(*np.triu(stated, 1).nonzero(), strict=True):
+        target = float(stated[i, j])
+        try:
+            most, error = small.reach(i, j, target)
+            if abs(target) > most - _CLEARLY * error:
+                most, error = large.reach(i, j, target)
+        except InvalidInputError as reason:
+            unchecked = reason.message
+            continue
+        if abs(target) > most + _CLEARLY * error + 1e-9:
+            return (
+                f"the {small.names[i]} and {small.names[j]} outcomes cannot reach {target:g}: in "
+                "this design, their distributions allow a correlation only as far as about "
+                f"{np.copysign(most, target):.2f}."
+            )
+    if trusted := sorted({name for each in small.drawers.values() for name in each.trusted}):
+        unchecked = f"what {listed(trusted)} does to the outcomes is known only by a formula."
+    if unchecked:
+        raise NotDrawnError(unchecked)
+    return ""

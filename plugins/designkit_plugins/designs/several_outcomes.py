@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 import designkit as dk
-from designkit import Array, Numbers, Outcome, Trial, protocols
+from designkit import Array, Outcome, Trial, protocols
 from designkit_plugins.designs.testing_graph import Graph, rejection_chances, rejection_slack
 
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth")
@@ -17,14 +17,19 @@ _BRETZ = (
     "Bretz F, Maurer W, Brannath W, Posch M (2009). A graphical approach to sequentially rejective "
     "multiple test procedures. Stat Med 28, 586-604."
 )
-_METHOD = (
-    "Each further outcome's power is computed from the formula of its own test, and the outcomes' "
-    "statistics are taken to be jointly normal."
+_METHOD = "The outcomes' test statistics are taken to be jointly normal."
+_NAMES = tuple(f"{{name_of {ordinal}}}" for ordinal in _ORDINALS)  # the user's, if there are any
+_NUMBERS = dict(enumerate(("two", "three", "four", "five", "six"), start=2))
+_NO_INTERVAL = (
+    "the interval for the power is computed for the first outcome alone. Drop this, and for an "
+    "uncertain SD give a prior, or list several values."
 )
-_SUCCESS = {
-    "all": "every outcome",
-    "any": "at least one outcome",
-    "first": "the first outcome",
+_REFUSED = {  # the keys that a further outcome cannot use, with the reasons
+    "alpha": "the outcomes share the one level in alpha. To divide it, give alpha_shares, with "
+    "testing: bonferroni, holm or graph.",
+    "sd_df": _NO_INTERVAL,
+    "confidence": _NO_INTERVAL,
+    "summaries": "these are outputs of a test alone. Drop this, and run that test by itself.",
 }
 
 
@@ -60,9 +65,7 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
         "comparison, with its share of alpha.",
     }
     refused_keys: ClassVar = {
-        f"{ordinal}_alpha": "the outcomes share the one level in alpha. To divide it, give "
-        "alpha_shares, with testing: bonferroni, holm or graph."
-        for ordinal in _ORDINALS[1:]
+        f"{ordinal}_{key}": reason for ordinal in _ORDINALS[1:] for key, reason in _REFUSED.items()
     }
 
     second: Outcome = _outcome_key("second")
@@ -91,7 +94,7 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
         optional=False,
     )
     success: str = dk.choice(
-        "rule for success: the outcomes that must be significant", *_SUCCESS, added=True
+        "rule for success: the outcomes that must be significant", "all", "any", "first", added=True
     )
     outcome_correlation: tuple[float, ...] | Array | None = dk.numbers(
         "correlation of the test statistics, each signed toward benefit: one for all pairs, or one "
@@ -177,11 +180,10 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
             yield dk.Notice(is_skipped, text, ordinal)
         text = "the level would have to be shared among arms too. Size one comparison."
         yield dk.Notice(trial.treatments > 1, text, "design")
-        outcomes = self._outcomes(test, trial)
-        for ordinal, outcome in zip(_ORDINALS, outcomes, strict=False):
+        for ordinal, outcome in zip(_ORDINALS, self._outcomes(test, trial), strict=False):
             yield from _outcome_errors(ordinal, outcome)
         yield from self._graph_errors()
-        yield from self._correlation_errors(outcomes)
+        yield from self._correlation_errors()
 
     def _graph_errors(self) -> Iterator[dk.Notice]:
         count = self._count
@@ -202,7 +204,7 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
             text = f"the {ordinal} outcome never gets any of alpha. Give it a share, or drop it."
             yield dk.Notice(not most[index], text, "alpha_shares")
 
-    def _correlation_errors(self, outcomes: list[Outcome]) -> Iterator[dk.Notice]:
+    def _correlation_errors(self) -> Iterator[dk.Notice]:
         key, given, count = "outcome_correlation", self.outcome_correlation, self._count
         text = (
             "success: any needs this, since independent outcomes would be a hopeful assumption. "
@@ -219,14 +221,9 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
             "definite. Bring them nearer to 0, or to each other."
         )
         yield dk.Notice(least < 1e-9, text, key)
-        for stated, (i, j) in zip(self._pairs.T, pairs, strict=True):
-            most = _greatest_correlation(outcomes[i], outcomes[j], np.sign(stated))
-            text = (
-                f"the {_ORDINALS[i]} and {_ORDINALS[j]} outcomes cannot reach {{stated:g}}: their "
-                "distributions allow a correlation only as far as {most:.2f}. Give a weaker one."
-            )
-            figures = {"stated": stated, "most": np.sign(stated) * most}
-            yield dk.Notice(np.abs(stated) > most + 1e-9, text, key, figures)
+
+    def outcome_correlations(self) -> tuple[str, Array]:
+        return "outcome_correlation", self._matrix(self._pairs)
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         """State a correlation that is assumed, and warn of a level that is left unused."""
@@ -234,61 +231,77 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
         remedy = "If they are correlated, add {key outcome_correlation}."
         yield dk.Notice(self.outcome_correlation is None, text, kind="assumption", remedy=remedy)
         total = sum(self._graph.shares)
-        text = f"The shares in {{key alpha_shares}} use only {total:.1%} of alpha."
-        remedy = "They are shares of alpha, and not levels, so they usually add up to 1."
+        text = f"The outcomes' shares add up to only {100 * total:.3g}% of alpha."
+        remedy = "The numbers in alpha_shares are shares, not levels, so they usually add up to 1."
         yield dk.Notice(total < 0.98, text, kind="check", remedy=remedy)
 
+    @property
+    def _is_co_primary(self) -> bool:
+        return self.testing is None and self.success == "all"
+
+    @property
+    def _all(self) -> str:
+        return "both" if self._count == 2 else f"all {_NUMBERS[self._count]}"
+
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
-        count = self._count
-        is_co_primary = self.testing is None and self.success == "all"
-        kind = "co-primary outcomes" if is_co_primary else "outcomes"
-        details = f"The study has {count} {kind}. "
+        kind = f"{_NUMBERS[self._count]} {'co-primary ' if self._is_co_primary else ''}outcomes"
+        needed = {"all": f"{self._all} outcomes", "any": "at least one outcome", "first": _NAMES[0]}
+        effects = ((x.trial, dk.effect_of(x.test)) for x in self._outcomes(test, trial))
+        has_margin = any(effect and own.null != effect.null for own, effect in effects)
         return dk.Words(
-            f"design with {count} {kind}",
-            details=details + self._correlation_in_words(),
+            f"design with {kind}",
+            details=f"The study has {kind}, {self._correlation_in_words()}.",
             notes="" if trial.simulation else _METHOD,
             references=(_BRETZ,) if self.testing == "graph" else (),
-            claim=f"show a benefit on {_SUCCESS[self.success]}",
-            level=self._procedure_in_words(is_co_primary),
+            claim=f"{'succeed' if has_margin else 'show a benefit'} on {needed[self.success]}",
+            level=self._procedure_in_words() + self._one_sided_level_in_words(trial),
             stated=("testing", "alpha_shares", "transitions", "success", "outcome_correlation"),
         )
 
     def _correlation_in_words(self) -> str:
-        pairs, start = self._pairs, "The test statistics, each signed toward benefit, are taken to"
+        pairs = self._pairs
         if not pairs.any():
-            return "The test statistics are taken to be independent."
+            return "whose test statistics are taken to be independent"
+        start = "whose test statistics, each signed toward benefit, are taken to have"
         if not np.ptp(pairs):
-            return f"{start} have a correlation of {pairs[0]:.3g}."
-        named = zip(pairs, combinations(_ORDINALS[: self._count], 2), strict=True)
-        each = "; ".join(f"{x:.3g} for the {one} and {other}" for x, (one, other) in named)
-        return f"{start} have these correlations: {each}."
+            return f"{start} a correlation of {pairs[0]:.3g}"
+        named = zip(pairs, combinations(_NAMES[: self._count], 2), strict=True)
+        each = "; ".join(f"{x:.3g} between {one} and {other}" for x, (one, other) in named)
+        return f"{start} these correlations: {each}"
 
-    def _procedure_in_words(self, is_co_primary: bool) -> str:
+    def _one_sided_level_in_words(self, trial: Trial) -> str:
+        """Return the sentence for one-sided outcomes in a study whose level is two-sided."""
+        if not trial.two_sided or all(each.trial.two_sided for each in self._further):
+            return ""
+        return " An outcome with a one-sided hypothesis is tested at half of its two-sided level."
+
+    def _procedure_in_words(self) -> str:
         """Return the protocol's sentences on how the level is shared."""
-        if is_co_primary:
+        if self._is_co_primary:
             return (
-                "Each outcome is tested at {level}, or its equivalent on one side. All must be "
+                f"Each outcome is tested at {{level}}. {self._all.capitalize()} must be "
                 "significant, so no adjustment for multiplicity is needed."
             )
         overall, graph = "Over all outcomes, the study has {level}.", self._graph
         if self.testing in (None, "in-order"):
             return (
-                f"{overall} The outcomes are tested in a fixed sequence, each at the full level, "
-                "and testing stops at the first that is not significant."
+                f"{overall} The outcomes are tested in the order given, each at the full level, "
+                "and testing stops at the first that is not significant (a fixed sequence)."
             )
         shares = _shares_in_words(graph.shares)
         if self.testing == "bonferroni":
             return f"{overall} By Bonferroni's method, that level is divided: {shares}."
         if self.testing == "holm":
+            onward = "those that are left, in proportion to their shares, and they are"
             return (
                 f"{overall} By Holm's method, that level is at first divided: {shares}. When an "
-                "outcome is significant, its level passes to those that are left, in proportion "
-                "to their shares, and they are tested again."
+                "outcome is significant, its level passes to "
+                f"{'the other, which is' if self._count == 2 else onward} tested again."
             )
-        rows = zip(_ORDINALS, np.reshape(graph.transitions, (self._count, -1)), strict=False)
+        rows = zip(_NAMES, np.reshape(graph.transitions, (self._count, -1)), strict=False)
         passes = (
-            f" If the {ordinal} outcome is significant, its level passes on: {_shares_in_words(x)}."
-            for ordinal, x in rows
+            f" If the test of {name} is significant, its level passes on: {_shares_in_words(x)}."
+            for name, x in rows
             if x.any()
         )
         return (
@@ -298,19 +311,42 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
         )
 
     def findings(self, test: dk.Test, trial: Trial, answer: dk.Answer) -> dk.Findings:
-        """Return the report's sentences on each outcome's power."""
+        """Return the sentences and the table of each outcome's power.
+
+        Co-primary outcomes have no order, so the outputs of a fixed sequence are not shown.
+        """
         if "power_by_outcome" not in answer.outputs:
             return dk.Findings()
-        powers = zip(_ORDINALS, answer.outputs["power_by_outcome"], strict=False)
-        each = dk.listed(f"{answer.percent(power)} for the {name}" for name, power in powers)
+
+        def by_name(powers: list[float]) -> list[str]:
+            return [
+                f"{answer.percent(x)} for {name}" for x, name in zip(powers, _NAMES, strict=False)
+            ]
+
+        outcomes, each = self._outcomes(test, trial), answer.outputs["power_by_outcome"]
+        alone = [x.power_at(x.trial.tail_alpha).item() for x in outcomes]
+        source = ", by formula" if trial.simulation else ""
+        rows = [dk.Row(f"Power alone, at the full level{source}", alone, "chance")]
         every, some = (answer.percent(answer.outputs[key]) for key in ("power_all", "power_any"))
-        if self.testing in (None, "in-order"):
-            each += ", where an outcome counts only if those before it are significant"
-        text = (
-            f"Under this procedure, the power for each outcome is {each}. The chance of showing "
-            f"a benefit on all outcomes is {every}, and on at least one {some}."
-        )
-        return dk.Findings(after_size=[text])
+        said = ["power_by_outcome"]
+        if self._is_co_primary:
+            text = f"The power is {dk.listed([*by_name(alone), f'{every} for {self._all}'])}."
+            if trial.simulation:
+                text = f"By formula, the power for each alone is {dk.listed(by_name(alone))}."
+            said += ["power_all", "power_any"]
+        else:
+            in_order = self.testing in (None, "in-order")
+            label = "Power with all before it" if in_order else "Power under the procedure"
+            rows.append(dk.Row(label, each, "chance"))
+            condition = ", as each needs those before it to be significant" if in_order else ""
+            text = f"Under this procedure, the power is {dk.listed(by_name(each))}{condition}."
+            if not in_order:  # in a sequence, these two are the powers of the last and the first
+                text += (
+                    f" The chance of a significant result is {every} on {self._all} outcomes, and "
+                    f"{some} on at least one."
+                )
+        table = dk.Table("Power by outcome", "Outcome", rows)
+        return dk.Findings(after_size=[text], tables=[table], said=said)
 
     def simulate_outcomes(
         self, test: dk.Test, trial: Trial, p_values: Callable[[Array], Array]
@@ -327,8 +363,8 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
 
 
 def _shares_in_words(shares: Any) -> str:
-    named = ((x, name) for x, name in zip(shares, _ORDINALS, strict=False) if x)
-    return dk.listed(f"{100 * share:.3g}% to the {name} outcome" for share, name in named)
+    named = ((x, name) for x, name in zip(shares, _NAMES, strict=False) if x)
+    return dk.listed(f"{100 * share:.3g}% to {name}" for share, name in named)
 
 
 def _outcome_errors(ordinal: str, outcome: Outcome) -> Iterator[dk.Notice]:
@@ -345,36 +381,6 @@ def _outcome_errors(ordinal: str, outcome: Outcome) -> Iterator[dk.Notice]:
         "equivalence test without this design."
     )
     yield dk.Notice(outcome.trial.alternative == "equivalence", text, f"{prefix}alternative")
-
-
-def _greatest_correlation(first: Outcome, second: Outcome, sign: Array) -> Array:
-    """Return the greatest size that a correlation of this sign can have, or else 1.
-
-    It is known for independent subjects with binary or normal outcomes: in each group, the
-    outcomes are then ordered alike (Frechet's bound).
-    """
-    sample, both = first.trial.sample, (first, second)
-    moments = [x(each.test) for each in both if (x := dk.abilities(each.test).group_moments)]
-    kinds = [dk.abilities(each.test).outcome_kind for each in both]
-    is_known = len(moments) == 2 and "binary" in kinds and {*kinds} <= {"binary", "continuous"}
-    if not is_known or sample.is_clustered or sample.covariates or not np.any(sign):
-        return np.ones(())
-    alike = sign * first.side * second.side > 0
-    if kinds[0] != "binary":
-        moments, kinds = moments[::-1], kinds[::-1]
-    covariance: Numbers = 0.0
-    variances: list[Numbers] = [0.0, 0.0]
-    is_bernoulli: Any = True
-    for group, weight in enumerate((1.0, sample.nominal_ratio)[: len(sample.groups)]):
-        (p, v), (q, w) = ((each.means[group], each.variances[group]) for each in moments)
-        is_bernoulli = is_bernoulli & np.isclose(v, p * (1 - p))  # a paired difference is not
-        if kinds[1] == "binary":
-            is_bernoulli, q = is_bernoulli & np.isclose(w, q * (1 - q)), np.where(alike, q, 1 - q)
-            covariance = covariance + weight * (np.minimum(p, q) - p * q)
-        else:
-            covariance = covariance + weight * np.sqrt(w / (2 * np.pi) / np.exp(ndtri(p) ** 2))
-        variances = [variances[0] + weight * v, variances[1] + weight * w]
-    return np.where(is_bernoulli, covariance / np.sqrt(variances[0] * variances[1]), 1.0)
 
 
 @dk.hookimpl
