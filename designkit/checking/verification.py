@@ -161,7 +161,7 @@ def _simulate_and_compare(
             differs |= _differs_significantly(worst, found["claimed_under_null"], allowance)
         elif solution.catalogue.has_alpha:
             differs |= _is_significantly_above(
-                worst, float(study.trial.alpha) * (1 + ALPHA_ALLOWANCE)
+                worst, float(study.allowed_level) * (1 + ALPHA_ALLOWANCE)
             )
     elif aim.hypotheses:
         result.warn("Not simulated under the null: no value of the effect gives it.")

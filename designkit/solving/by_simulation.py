@@ -279,13 +279,18 @@ def _warnings(
 
 
 def _level_doubt(study: Study, level: Array, error: Array) -> Notice:
-    alpha = study.trial.alpha
+    alpha, allowed = study.trial.alpha, study.allowed_level
+    aim = "alpha is {alpha:g}"
+    remedy = "Plan a size at which this warning is gone; or else a lower alpha, or another test."
+    if study.abilities.allowed_level(study.test, study.trial) is not None:
+        aim = "{allowed:.1%} is allowed"
+        remedy = "A larger size does not mend that. Lower alpha, to about {lower:.2g}."
     return Notice(
-        (level > _LEVEL_RATIO * alpha) & (level - _CLEARLY * error > alpha),
+        (level > _LEVEL_RATIO * allowed) & (level - _CLEARLY * error > allowed),
         "In the simulation, the analysis rejects a true null hypothesis in {level:.1%} of studies, "
-        "where alpha is {alpha:g}.",
+        f"where {aim}.",
         "alpha",
-        {"level": level, "alpha": alpha},
+        {"level": level, "alpha": alpha, "allowed": allowed, "lower": alpha * allowed / level},
         kind="doubt",
-        remedy="Plan a size at which this warning is gone; or else a lower alpha, or another test.",
+        remedy=remedy,
     )

@@ -87,3 +87,21 @@ def test_a_ratio_between_the_usual_and_the_widened_limit():
     assert ["check" in each for each in kinds] == [False, True]  # only the second is a null effect
     with pytest.raises(dk.InvalidInputError, match=r"^gmr: .*below 0\.5"):
         dk.solve(**keys, gmr=0.78, power=0.8)
+
+
+def test_the_hypotheses_and_the_level_are_at_the_limits_for_the_true_cv(tmp_path):
+    (result,) = dk.report(STUDY | {"cv": 0.45, "n_total": None, "power": 0.8}, tmp_path / "a.md")
+    assert result.outputs["simulated_alpha"] == pytest.approx(0.045, abs=0.015)
+    assert "at most 0.7215 or at least 1.386" in (tmp_path / "a.md").read_text()
+
+
+def test_the_alpha_that_the_remedy_offers_settles_the_doubt_and_the_audit():
+    keys = STUDY | {"cv": 0.3, "n_total": 400}
+    (doubt,) = (each for each in dk.solve(**keys).notices if each.kind == "doubt")
+    assert "alpha" in doubt.remedy
+    for alpha, adequacy in ((0.05, "exceeds-alpha"), (doubt.figures["lower"], "sufficient")):
+        stated = {"n_total": None, "stated_n_total": 400, "power": 0.8, "alpha": alpha}
+        (result,) = dk.audit(keys | stated)
+        assert result.outputs["adequacy"] == adequacy
+    (lowered,) = dk.verify(keys | {"alpha": alpha})
+    assert (lowered.outputs["verdict"], lowered.warning_kinds) == ("agrees", ["note"])

@@ -111,7 +111,11 @@ def of_kind(blocks, kind):
             "t test",
         ),
         (TRIAL | {"design": "confounders", "r_squared_others": 0.2}, ["We will enrol"], "random"),
-        (OUTCOMES, ["a benefit on both outcomes", "5 mmHg", "difference of 2 and"], "power to detect"),
+        (
+            OUTCOMES,
+            ["a benefit on both outcomes", "5 mmHg", "difference of 2 and"],
+            "power to detect",
+        ),
     ],
 )
 def test_the_text_gives_these_parts_in_order(keys, parts, absent):

@@ -224,10 +224,14 @@ def excess(case: AuditCase, *, enrolled: bool) -> float | None:
 
 
 def _level_above_alpha(case: AuditCase, runs: list[Run]) -> float | None:
-    """Return the true level of a design's stated rule, if that is above alpha.
+    """Return the simulated level, or that of a design's stated rule, if it is above alpha.
 
     A stated boundary is excused if the rounding of its last digit explains the excess.
     """
+    if case.solution.model.is_simulated:
+        doubts = (x for run in runs for x in run.result.notices if x.kind == "doubt")
+        if found := [x.figures["level"] for x in doubts if x.figures and "allowed" in x.figures]:
+            return float(max(found))
     if not case.solution.catalogue.designs:
         return None
     ends = [case.stated_rules(shift) for shift in (-1, 1)] if case.stated_rules() else []

@@ -28,6 +28,7 @@ _EMA = (
 )
 # That guideline's constants: the usual limits, the CVs between which they widen, and the factor.
 _LIMITS, _WIDENING_CVS, _EMA_FACTOR = (0.8, 1.25), (0.3, 0.5), 0.760
+_EMA_LEVEL = 0.05
 
 
 class _Layout(NamedTuple):
@@ -282,6 +283,14 @@ class _Widened(Bioequivalence):
         upper = _widened_limit(np.sqrt(np.log1p(self.cv**2)))
         return 1 / upper, upper
 
+    def with_effect(self, value: Any) -> Any:
+        """Return the test at another ratio, which at a widened limit is outside 0.8 to 1.25."""
+        return attrs.evolve(self, gmr=np.asarray(value))
+
+    def allowed_level(self, trial: Trial) -> Numbers:
+        """Return the guideline's level, since a lower alpha is the usual way to keep it."""
+        return np.maximum(trial.alpha, _EMA_LEVEL)
+
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         """Refuse other limits, and data that cannot give the reference's own variance."""
         fitting = [name for name, x in _LAYOUTS.items() if any(x.replicates_reference)]
@@ -311,7 +320,9 @@ class _Widened(Bioequivalence):
             "The limits depend on the observed CV, so the level can exceed alpha at any size. Near "
             "a true CV of 30%, an alpha of 0.05 gives a level of about 0.08."
         )
-        yield dk.Notice(True, text, remedy="Read the simulated level. A lower alpha reduces it.")
+        yield dk.Notice(
+            True, text, remedy="Read the simulated level, which should not exceed 0.05."
+        )
         text = "Power can rise with the CV between 25% and 50%, so a lower CV may have less power."
         remedy = "Compute the power for a list of values of cv."
         yield dk.Notice(trial.solved == "cv", text, kind="check", remedy=remedy)
@@ -333,8 +344,8 @@ class _Widened(Bioequivalence):
             method="simulation",
             details=f"{plain.details} {rule}",
             references=(*plain.references, _EMA),
-            notes="Both products are taken to have the same CV. The type I error rate is that at "
-            "the limits for the true CV.",
+            notes="Both products are taken to have the same CV. The hypotheses, and so the type I "
+            "error rate, refer to the limits for the assumed true CV.",
         )
 
     def draws_per_run(self, trial: Trial) -> float:
