@@ -165,7 +165,7 @@ def catalogue_of(
         if taken := own.keys() & parameters.keys():
             raise InvalidInputError(f"two keys here would be called {min(taken)}.", key)
         parameters |= own
-        owners |= dict.fromkeys(own, owners[key])
+        owners |= {name: owners[key] for name, x in own.items() if x.kind != "text"}
         for design in layers:
             for parameter in outcome_keys.design_parameters(key, design):
                 if parameters.setdefault(parameter.name, parameter) is parameter:
