@@ -90,8 +90,9 @@ def rejection_chances(limits: Array, correlation: Array) -> Array:
     for start in range(0, len(limits), at_once):
         each = ndtr(rejection_slack(limits[start : start + at_once], remainder[None]) / loading)
         found.append(weights @ np.dstack([each, each.min(axis=2), each.max(axis=2)]))
-    chances = np.concatenate(found)
-    # The lattice's error must not lift an outcome above its own power, nor all above any one.
+    # The lattice's error must not lift a chance above that of a first rejection at the starting
+    # levels, an outcome above its own power, or all above any one.
+    chances = np.minimum(np.concatenate(found), ndtr(limits[:, -1]).sum(axis=1, keepdims=True))
     each = chances[:, :count] = np.minimum(chances[:, :count], ndtr(limits.max(axis=1)))
     chances[:, count] = np.minimum(chances[:, count], each.min(axis=1))
     chances[np.isnan(limits).any(axis=(1, 2))] = np.nan
