@@ -10,7 +10,7 @@ class DesignkitError(Exception):
     """A scenario without an answer. ``code`` is what a result's ``error`` carries."""
 
     code: ClassVar[str] = "invalid"
-    template = ""  # the message with its placeholders, if it came from a notice
+    template = ""  # the message with its placeholders, if `error_from` made it
 
     def __init__(self, message: str, key: str | None = None) -> None:
         super().__init__(message, key)

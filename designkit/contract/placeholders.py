@@ -30,7 +30,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from designkit.contract.errors import listed
+from designkit.contract.errors import DesignkitError, InvalidInputError, listed
 
 # A change of keys. Its values may hold fields of `str.format`, such as {level:g}.
 _CHANGE = r"(?:[Aa]dd|[Gg]ive|[Ss]et|[Uu]se|[Ww]rite)\ \w+:\ (?:[^{}]|\{[^{}]*\})+"
@@ -141,6 +141,17 @@ def _changes_in_words(body: str) -> str:
 def plain(text: str) -> str:
     """Replace the placeholders with the words of a trial and the names of keys."""
     return TRIAL.fill(text) if "{" in text else text
+
+
+def error_from(
+    template: str,
+    key: str | None = None,
+    kind: Callable[[str, str | None], DesignkitError] = InvalidInputError,
+) -> DesignkitError:
+    """Return an error with a plain message, which keeps its placeholders for the page."""
+    error = kind(plain(template), key)
+    error.template = template
+    return error
 
 
 def with_figures(text: str, figures: Mapping[str, Any]) -> str:

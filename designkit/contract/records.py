@@ -205,12 +205,17 @@ class Notice:
 
     def for_row(self, row: int) -> str:
         """Return the text and the remedy, filled in with one scenario's values."""
-        shown: dict[str, Any] = {
-            name: np.ravel(value)[row if np.size(value) > 1 else 0]
-            for name, value in self.values.items()
-        }
-        text = f"{self.text} {self.remedy}" if self.remedy else self.text
-        return placeholders.plain(placeholders.with_figures(text, shown))
+        return placeholders.plain(template_of(self, row))
+
+
+def template_of(notice: Notice, row: int = 0) -> str:
+    """Return a notice's text and remedy with one scenario's values, and its placeholders kept."""
+    shown: dict[str, Any] = {
+        name: np.ravel(value)[row if np.size(value) > 1 else 0]
+        for name, value in notice.values.items()
+    }
+    text = f"{notice.text} {notice.remedy}" if notice.remedy else notice.text
+    return placeholders.with_figures(text, shown)
 
 
 @attrs.frozen

@@ -6,6 +6,7 @@ from typing import Any
 from designkit.contract import common_keys
 from designkit.contract.errors import DesignkitError, InvalidInputError, listed
 from designkit.contract.names import choice_name
+from designkit.contract.placeholders import error_from
 from designkit.contract.protocol_keys import CHANGES, GROUP_DROPOUTS, REDUCTION_MARGINS
 from designkit.contract.values import is_percentage, read_text, read_value
 from designkit.registry.catalogue import Catalogue
@@ -137,10 +138,10 @@ class GivenKeys:
             gives_way = "alternative" in self.inherited and "margin" not in self.inherited
             if written not in ("", "less", "one-sided") and not gives_way:
                 text = (
-                    "this is tested on one side. Drop alternative and sides, and give alpha for "
+                    "this is tested on one side. {Use alternative: less}, and give {key alpha} for "
                     "that side: 0.025 for a 95% interval."
                 )
-                self._refuse(text, key)
+                self.errors.append(error_from(text, self.name(key)))
             self.given["alternative"] = "less"
         elif changes and is_percentage(self.given.get("margin")):
             text = (

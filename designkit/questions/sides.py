@@ -74,7 +74,8 @@ class Sides:
                 )
                 yield Notice(values[key] <= 0, text, key, {"margin": values[key]})
         if self.written in ("greater", "less") and self.better == -_SIGNS[self.written]:
-            yield Notice(True, f"this contradicts alternative: {self.written}. Drop one.", "better")
+            text = f"this contradicts {{key_of alternative}} {self.written}. Drop one."
+            yield Notice(True, text, "better")
         if self.written == "non-inferiority":
             text = (
                 "{margin:g} accepts nothing worse. For superiority, {use alternative: one-sided}."
@@ -83,7 +84,7 @@ class Sides:
         if self.alternative != "equivalence":
             return
         if "margin" not in values:
-            text = "this is not below margin_upper. Check the limits' signs and order."
+            text = "this is not below {key margin_upper}. Check the limits' signs and order."
             yield Notice(values["margin_lower"] >= values["margin_upper"], text, "margin_lower")
         elif is_ratio:
             yield Notice(values["margin"] == 1, "1 leaves no room for equivalence.", "margin")

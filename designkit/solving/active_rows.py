@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from designkit.contract.errors import DesignkitError, InvalidInputError, PluginError
-from designkit.contract.placeholders import change_placeholder, plain, with_figures
+from designkit.contract.placeholders import change_placeholder, error_from, plain, with_figures
 from designkit.contract.records import Notice
 from designkit.numerics.arrays import Array, Columns, length, spread, take
 from designkit.solving.model import Model
@@ -71,9 +71,8 @@ class ActiveRows:
             for index, own in by_index(notice, self.model, values or self.values):
                 is_new = key is None or all(x.key != key for x in errors.get(index, ()))
                 if (error_type is InvalidInputError and is_new) or index not in errors:
-                    error = error_type(own.text, key)
-                    error.template = f"{own.template} {own.remedy_template}".rstrip()
-                    errors.setdefault(index, []).append(error)
+                    template = f"{own.template} {own.remedy_template}".rstrip()
+                    errors.setdefault(index, []).append(error_from(template, key, error_type))
             if notice.where is True:  # later checks may rely on this one having passed
                 break
         self.fail(errors)

@@ -118,7 +118,8 @@ def failure_of(scenario: Scenario, errors: Sequence[DesignkitError]) -> Failure:
         if error.key not in FREE_TEXT and any(mark in written for mark in CURLY_QUOTES):
             remedy += f" {CURLY_REMEDY}"
         line = f"{scenario.place(error.key)}{error}{remedy}"
-        faults[line] = Fault(error.key, error.message + remedy, error.template)
+        template = error.template and error.template + remedy
+        faults[line] = Fault(error.key, error.message + remedy, template)
     code = errors[0].code if errors and not origin.problems else "invalid"
     failure = Failure(code, "\n".join(faults))
     failure.faults = faults

@@ -7,9 +7,9 @@ import numpy as np
 
 from designkit.contract.aims import CRITERIA, POWER
 from designkit.contract.effects import distance_into_alternative
-from designkit.contract.errors import InvalidInputError, listed
-from designkit.contract.placeholders import plain
-from designkit.contract.records import Notice
+from designkit.contract.errors import DesignkitError, listed
+from designkit.contract.placeholders import error_from
+from designkit.contract.records import Notice, template_of
 from designkit.contract.sizes import LARGEST
 from designkit.numerics.arrays import Array, Columns, take
 from designkit.questions.sides import Sides
@@ -136,7 +136,7 @@ def no_size(curve: Curve, found: FoundSize, row: int) -> str:
         owner = model.catalogue.owners.get("method")
         others = Notice(True, "", instead=owner.methods if owner else ())
         beyond = curve.at(np.array([2 * most]), rows, whole=True)
-        offer = plain(offered_choices(model, others, beyond)[0])
+        offer = offered_choices(model, others, beyond)[0]
         limit = f"{most:,.0f} in a group" if groups else f"{most:,.0f}"
         return (
             f"{wanted} needs a size past this method's limit of {limit} "
@@ -149,9 +149,10 @@ def no_size(curve: Curve, found: FoundSize, row: int) -> str:
             f"Check the {'effect' if aim.hypotheses else 'target'} and its units."
         )
     fixed = [key for key in groups if key != model.unknown] if model.unknown in groups else []
-    remedy = f"Raise {fixed[0]}, or ask" if fixed else "Assume a larger effect, or ask"
+    remedy = f"Raise {{key {fixed[0]}}}, or ask" if fixed else "Assume a larger effect, or ask"
     return (
-        f"no {model.unknown} reaches {wanted}: the {_best_in_words(model, best, target)}. "
+        f"no {{key_label {model.unknown}}} reaches {wanted}: "
+        f"the {_best_in_words(model, best, target)}. "
         f"{remedy if fixed or aim.hypotheses else 'Ask'} for less."
     )
 
@@ -171,40 +172,41 @@ def _outcome_in_null(model: Model, row: Columns) -> str:
                 named = (
                     of_outcome(key, model.catalogue, notice) if key else of_first_outcome(notice)
                 )
-                return named.for_row(0)
+                return template_of(named)
     return ""
 
 
 def no_value(model: Model, values: Columns, key: str, found: FoundValue, row: int) -> str:
     """Explain why no value of the key reaches this row's target. ``values`` has that row alone."""
     nearest = model.study(values | {key: found.nearest[[row]]})
+    label, the_key = f"{{key_label {key}}}", f"{{key {key}}}"
     if np.all(excess_over_least_size(nearest) < 0):
         least, name = np.ceil(np.max(nearest.least_size())), nearest.abilities.name
-        text = f"{name} needs a size of at least {least:,.0f} here, whatever {key} is."
+        text = f"{name} needs a size of at least {least:,.0f} here, whatever {the_key} is."
         if np.isnan(model.study(values | {key: np.array([np.nan])}).least_size()).any():
-            text = f"no {key} that {name} allows at this size reaches the target."
+            text = f"no {label} that {name} allows at this size reaches the target."
         return f"{text} Raise the size."
     aim, target, where = model.aim, values[model.aim.key][0], found.nearest[row]
     best, wanted = float(aim.value_at(found.nearest_power[row], target)), f"{aim.label} {target:g}"
-    size = listed(k for k in model.catalogue.size_keys if k in values)
+    size = listed(f"{{key {k}}}" for k in model.catalogue.size_keys if k in values)
     if aim is CRITERIA and found.nearest_power[row] < model.goal(values)[0]:
         share = f"at best, this is {best:.1%} of the size needed"
-        return f"no {key} meets every criterion: {share}. Raise {size}."
+        return f"no {label} meets every criterion: {share}. Raise {size}."
     if found.flat[row]:
-        return f"{aim.label} is {best:.4g} whatever {key} is, so it cannot be solved for here."
+        return f"{aim.label} is {best:.4g} whatever {the_key} is, so it cannot be solved for here."
     shown = round(where, 0 if model.catalogue.parameters[key].whole else 12)
-    at = f"as {key} grows" if abs(where) > 1e9 else f"at {key} = {shown:.4g}"
+    at = f"as {the_key} grows" if abs(where) > 1e9 else f"at {label} = {shown:.4g}"
     limit = _limiting_key(model, values, key, where)
     if found.nearest_power[row] >= model.goal(values)[0]:
-        every, any_ = (f"possible {key}", "possible one ") if limit else (key, "")
+        every, any_ = (f"possible {label}", "possible one ") if limit else (label, "")
         return (
             f"every {every} does better than {wanted}: the {'most' if aim.falls else 'least'} is "
             f"{best:.4g}, {at}.{limit} Any {any_}will do; or lower {size}."
         )
     ceiling = f"the {_best_in_words(model, best, target)}, {at}"
     if other := other_direction(model, values, key):
-        return f"no {key} on this side reaches {wanted}: {ceiling}. {other}"
-    return f"no {key} reaches {wanted}: {ceiling}.{limit} Raise {size}, or ask for less."
+        return f"no {label} on this side reaches {wanted}: {ceiling}. {other}"
+    return f"no {label} reaches {wanted}: {ceiling}.{limit} Raise {size}, or ask for less."
 
 
 def _limiting_key(model: Model, values: Columns, key: str, best: float) -> str:
@@ -220,13 +222,13 @@ def _limiting_key(model: Model, values: Columns, key: str, best: float) -> str:
             and error.key != key
             and catalogue.owners.get(error.key or "") in catalogue.designs
         ):
-            return f" A {way} one is ruled out by {error.key}: {error.for_row(0)}"
+            return f" A {way} one is ruled out by {{key {error.key}}}: {template_of(error)}"
     return ""
 
 
 def no_valid_value(
     model: Model, values: Columns, key: str, typical: float
-) -> InvalidInputError | None:
+) -> DesignkitError | None:
     """Return the error that the unknown's typical value meets, if the search found no valid one.
 
     An error that changes with that value is given as an example, as the user never wrote it.
@@ -234,13 +236,14 @@ def no_valid_value(
     tried = (typical, 0.9 * typical)  # the first may be the one value that passes
     notices = (model.errors(values | {key: np.array([value])}) for value in tried)
     firsts = [next((x for x in each if np.any(x.where)), None) for each in notices]
-    errors = [InvalidInputError(x.for_row(0), x.key) for x in firsts if x]
+    errors = [error_from(template_of(x), x.key) for x in firsts if x]
     if len({str(error) for error in errors}) < 2:
         return next(iter(errors), None)
+    label = f"{{key_label {key}}}"
     if other := other_direction(model, values, key):
-        return InvalidInputError(f"no {key} on this side is possible with the other keys. {other}")
-    text = f"no {key} that was tried is possible with the other keys. As an example only:"
-    return InvalidInputError(f"{text} {errors[0].message}", errors[0].key)
+        return error_from(f"no {label} on this side is possible with the other keys. {other}")
+    text = f"no {label} that was tried is possible with the other keys. As an example only:"
+    return error_from(f"{text} {errors[0].template}", errors[0].key)
 
 
 def other_direction(model: Model, values: Columns, key: str) -> str | None:
@@ -257,7 +260,8 @@ def other_direction(model: Model, values: Columns, key: str) -> str | None:
     (value,) = find_value(attrs.evolve(model, sides=turned), values, parameter).value
     if np.isnan(value) or (sides.written == "one-sided" and sides.better):
         return None
-    return f"With direction: {'above' if other > 0 else 'below'}, {key} = {value:.4g} does."
+    side = "above" if other > 0 else "below"
+    return f"On the other side, {{key_label {key}}} = {value:.4g} does: {{add direction: {side}}}."
 
 
 def _best_in_words(model: Model, best: float, target: float) -> str:

@@ -23,9 +23,8 @@ def test_an_impossible_side_leads_to_the_other_without_quoting_an_example():
     keys = {"test": "mcnemar", "p2": 0.9, "discordant": 0.3, "n": 100, "power": 0.8}
     message = dk.run(keys)[0].error.message
     assert "0.53" not in message
-    assert (
-        f"direction: below, p1 = {dk.solve(**keys, direction='below').outputs['p1']:.4g}" in message
-    )
+    other = dk.solve(**keys, direction="below").outputs["p1"]
+    assert f"p1 = {other:.4g} does: add direction: below" in message
     assert "example" in dk.run(keys | {"n": 10})[0].error.message
 
 

@@ -166,7 +166,7 @@ def _warn_of_meanings(case: AuditCase, shown: _Judgement, enrolled: bool | None)
         name = ENTERING[next(iter(case.open_sizes))]
         plain = name.replace("_enrolled", "_analysed").replace("clusters_an", "clusters_total_an")
         text = (
-            f"The size in {keys} is taken as the number analysed. If it is the number enrolled, "
+            f"The number analysed is taken to be {keys}. If that is the number enrolled, "
             f"the {label} is {after:.3g}. To settle it, write {{key stated_{plain}}} or "
             f"{{key stated_{name}}}."
         )

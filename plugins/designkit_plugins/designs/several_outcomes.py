@@ -207,8 +207,8 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
     def _correlation_errors(self) -> Iterator[dk.Notice]:
         key, given, count = "outcome_correlation", self.outcome_correlation, self._count
         text = (
-            "success: any needs this, since independent outcomes would be a hopeful assumption. "
-            "Add it, and if in doubt give a high value."
+            "this is needed where any one outcome is enough, since independent outcomes would be a "
+            "hopeful assumption. Add it, and if in doubt give a high value."
         )
         yield dk.Notice(given is None and self.success == "any", text, key)
         pairs = list(combinations(range(count), 2))

@@ -190,8 +190,9 @@ class RankSum(BuiltinTest, OwnStatistic):
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         text = (
-            "a margin of ranks is a shift, in the units of delta. In place of p_superior, give or "
-            "solve for delta, with sd; or effect_size, with the margin in SDs."
+            "a margin of ranks is a shift, in the units of {key delta}. In place of "
+            "{key p_superior}, give or solve for {key delta}, with {key sd}; or {key effect_size}, "
+            "with the margin in SDs."
         )
         for key, margin in (("margin", self.margin), ("margin_lower", self.margin_lower)):
             yield dk.Notice(margin is not None and self.p_superior is not None, text, key)
