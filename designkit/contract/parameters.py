@@ -59,6 +59,8 @@ class Parameter:
     unit: Literal["outcome", "share"] | None = None
     dimension: Dimension | None = None  # a time may be written with a unit; a rate is per time
     example: Any = None
+    # Examples that suit a choice better than ``example``: by the choice's key, and then its word.
+    examples: Mapping[str, Mapping[str, float]] = attrs.field(factory=dict)
     when: Condition = attrs.field(factory=dict)
     spellings: tuple[str, ...] = ()  # other names of the key
     synonyms: Mapping[str, str] = attrs.field(factory=dict)  # other names of its choices
@@ -143,8 +145,11 @@ class Parameter:
             for key, wanted in self.when.items()
         )
 
-    def typical(self) -> Any:
-        """Return the declared example, or else the default or a plausible value in the domain."""
+    def typical(self, given: Mapping[str, Any] | None = None) -> Any:
+        """Return the example for the ``given`` choices, or else the default or a likely value."""
+        for key, by_word in self.examples.items():
+            if given and given.get(key) in by_word:
+                return by_word[given[key]]
         if self.example is not None:
             return self.example
         if self.default is not None and not callable(self.default):
@@ -179,6 +184,7 @@ def number(
     unit: Literal["outcome", "share"] | None = None,
     dimension: Dimension | None = None,
     example: float | None = None,
+    examples: Mapping[str, Mapping[str, float]] | None = None,
     when: Condition | None = None,
     words: tuple[str, ...] = (),
     spellings: tuple[str, ...] = (),
@@ -189,6 +195,7 @@ def number(
     """Declare a numeric key, which the plugin receives as an array and which can be solved for.
 
     Giving ``null``, its value when there is no effect, makes this key the test's effect.
+    ``examples`` gives an example for each word of a choice, as {"method": {"exact": 2}}.
     """
     return Parameter(
         kind="number",
@@ -207,6 +214,7 @@ def number(
         unit=unit,
         dimension=dimension,
         example=example,
+        examples=examples or {},
         when=when or {},
         choices=words,
         spellings=spellings,

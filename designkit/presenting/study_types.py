@@ -90,6 +90,7 @@ def parameter_label(parameter: Parameter, terms: Terms, *, so_far: bool = False)
     With ``so_far``, a count at an interim analysis ends in "so far", unlike the planned count.
     """
     label = terms.fill(parameter.label_template)
-    if so_far and parameter.observed and parameter.whole:
+    is_count = parameter.kind == "number" and parameter.whole and not parameter.choices
+    if so_far and parameter.observed and is_count:
         return f"{label.removesuffix(' so far')} so far"
     return label

@@ -6,10 +6,10 @@ from urllib.parse import urlencode
 
 import numpy as np
 
-from designkit.contract.effects import benefit_side
+from designkit.contract.effects import benefit_side, distance_from_null
 from designkit.contract.errors import listed
-from designkit.contract.figures import figure
-from designkit.presenting import adequacy, wording
+from designkit.contract.figures import figure, percent
+from designkit.presenting import wording
 from designkit.presenting.documents.checklist import checklist
 from designkit.presenting.documents.interim_look import conditional_power_table, harm_in_words
 from designkit.presenting.documents.paragraph import paragraphs
@@ -19,7 +19,6 @@ from designkit.presenting.tables import layout
 from designkit.presenting.tables.layout import Grid
 from designkit.questions.examples import examples_in
 from designkit.registry.catalogue import Catalogue
-from designkit.running.chunks import adequacy_of
 from designkit.solving.results import Results
 from designkit.solving.solution import Solution
 from designkit.web import headline, labels
@@ -47,13 +46,13 @@ def answer_of(results: Results, keys: Keys) -> dict[str, Any]:
     if len(results) > 1:
         return found | {"grid": labelled_grid(results, solution)}
     can_ask = "power_by" in settings and not solution.model.is_simulated
-    verdict = adequacy_of(solution.result)
+    verdict, in_words = headline.verdict_of(solution)
     return found | {
         "figures": headline.figures_of(solution),
         "decision": headline.decision_of(solution),
         "lines": list(headline.lines_of(solution)),
         "adequacy": verdict,
-        "verdict": adequacy.VERDICTS.get(verdict or ""),
+        "verdict": in_words,
         "assumptions": conditional_power_table(solution),
         "tables": layout.own_tables(solution),
         "checklist": checklist(solution),
@@ -64,7 +63,7 @@ def answer_of(results: Results, keys: Keys) -> dict[str, Any]:
 
 def labelled_grid(results: Results, solution: Solution, shown: tuple[str, ...] = ()) -> Grid:
     """Tabulate a grid's results, under headings in words."""
-    grid = layout.grid_table(results, shown)
+    grid = layout.grid_table(results, shown, as_probability=percent)
     return grid._replace(header=[heading_of(each, solution) for each in grid.header])
 
 
@@ -76,7 +75,10 @@ def _defaults(catalogue: Catalogue, results: Results, keys: Keys) -> Keys:
 
 
 def _as_given_values(solution: Solution) -> str:
-    """Return the outputs that are keys too as a query string, for when the unknown changes."""
+    """Return the outputs that are keys too as a query string, for when the unknown changes.
+
+    It has the effect's `direction` too, unless that is the default one.
+    """
     outputs, parameters = solution.result.outputs, solution.catalogue.parameters
     found = {
         key: value if isinstance(value, int) else f"{value:.6g}"
@@ -86,6 +88,11 @@ def _as_given_values(solution: Solution) -> str:
     key = solution.question.unknown
     if solution.question.has_target and isinstance(outputs.get(key), float) and outputs[key]:
         found[key] = _rounded_toward_the_target(solution, key, outputs[key])
+    effect = solution.study.effect
+    if effect and not (effect.unsigned or solution.model.conditional):
+        side = np.sign(np.ravel(distance_from_null(effect, solution.study.trial))[0])
+        if side == -(solution.model.sides.better or effect.usual_side):
+            found["direction"] = "above" if side > 0 else "below"
     return urlencode(found)
 
 

@@ -23,6 +23,7 @@ from designkit.web.blank_sheet import blank_sheet
 from designkit.web.draft import Draft
 from designkit.web.form import form_of
 from designkit.web.messages import plain_message
+from designkit.web.refusals import refused_options
 from designkit.web.typing_aids import as_in_a_field
 from designkit.web.worker_pool import SupersededError, WorkerPool
 
@@ -125,6 +126,11 @@ def create_app(pool: WorkerPool, port: int) -> Flask:
             notes=" ".join(draft.notes),
             simulated=outline.is_simulated(draft.values),
         )
+
+    @app.get("/refused")
+    def refused() -> Response:
+        """Serve the options of the menus that the scenario rules out, with the reasons."""
+        return jsonify(refused_options(Draft.of(_request_keys())))
 
     @app.post("/pasted")
     def pasted() -> Response:

@@ -1,7 +1,6 @@
 """Updating the scenario when the user types in a field or changes a menu."""
 
-from collections.abc import Mapping
-from itertools import chain
+from collections.abc import Iterator, Mapping
 from urllib.parse import parse_qsl
 
 import attrs
@@ -14,7 +13,7 @@ from designkit.web import starts
 from designkit.web.address import Keys
 from designkit.web.draft import Draft
 from designkit.web.example_values import displaces, example_for
-from designkit.web.form_menus import forms_of, nearest_form
+from designkit.web.form_menus import Form, forms_of, nearest_form
 from designkit.web.outline import (
     SIZE,
     aims,
@@ -22,14 +21,13 @@ from designkit.web.outline import (
     designs_of,
     input_errors,
     keys_of_size,
-    outcome_of,
     unknown_of,
 )
 from designkit.web.revision import Request, revised
 from designkit.web.starts import STARTS, Category
 from designkit.web.typing_aids import with_spec_syntax
 
-_MOST_TRIED = 8  # forms of a further outcome
+_MOST_TRIED = 8  # of the forms of one test or design
 
 
 def initial_draft() -> Draft:
@@ -85,7 +83,6 @@ def after_choice(draft: Draft, controls: Mapping[str, str]) -> Draft:
         request = attrs.evolve(request, stated=chosen)
     elif changed.startswith("form"):
         request = attrs.evolve(request, form=tuple(chosen.split()))
-        return _revised_with_valid_aim(draft, before, request)[0]
     elif catalogue and changed == "size":
         _give_size_as(catalogue, draft, chosen.split(), request.found)
     elif catalogue and changed == "offer":
@@ -93,25 +90,7 @@ def after_choice(draft: Draft, controls: Mapping[str, str]) -> Draft:
         before["test"] = draft.values["test"]  # a test that is offered takes the same values
     elif catalogue and changed == "field":
         request = _with_field(catalogue, draft, request, chosen)
-    return _revised_with_valid_outcome(draft, before, request)
-
-
-def _revised_with_valid_outcome(draft: Draft, before: Keys, request: Request) -> Draft:
-    """Revise the draft. Give a new further outcome the first form that is enough for it.
-
-    A survival outcome, for example, needs a timeline here, which it does not need alone.
-    """
-    found = revised(draft, before, request)
-    catalogue = catalogue_for(found.values)
-    for name in catalogue.outcomes if catalogue else ():
-        if catalogue and found.values.get(name) != before.get(name):
-            forms = (form for each in catalogue.forms for form in each.ordered[:_MOST_TRIED])
-            own = (form for form in forms if form and outcome_of(catalogue, form[0]) == name)
-            others = (revised(draft, before, attrs.evolve(request, form=form)) for form in own)
-            for each in chain([found], others):
-                if all(error.key != name for error in input_errors(each.keys)):
-                    return each
-    return found
+    return _first_valid(draft, before, request)[0]
 
 
 def _give_size_as(catalogue: Catalogue, draft: Draft, wanted: list[str], found: Keys) -> None:
@@ -223,11 +202,11 @@ def _apply_start(start: str, draft: Draft, request: Request) -> Request:
     return attrs.evolve(request, unknown=unknown, aim=aim, stated="" if start == "stated" else None)
 
 
-def _revised_with_valid_aim(draft: Draft, before: Keys, request: Request) -> tuple[Draft, Request]:
-    """Revise the draft under the first aim that its test accepts. Return it and the request.
+def _first_valid(draft: Draft, before: Keys, request: Request) -> tuple[Draft, Request]:
+    """Revise the draft under the first aim, and then the first form, that brings no error.
 
     The requested aim is tried first. The width of an interval has one key for a difference and
-    another for a ratio, so those are tried next, and then power.
+    another for a ratio, so those are tried next, and then power. Return the request that was used.
     """
     estimates = request.aim in aims() and not aims()[request.aim].hypotheses
     alike = [key for key, aim in aims().items() if estimates and not aim.hypotheses]
@@ -235,15 +214,31 @@ def _revised_with_valid_aim(draft: Draft, before: Keys, request: Request) -> tup
     for aim in [own.aim.key] if own and own.test.aim else [request.aim, *alike, POWER.key]:
         tried = _with_aim(request, request.aim, aim)
         found = revised(draft, before, tried)
-        if not any(error.key == aim for error in input_errors(found.keys)):
+        error = new_error(Draft(before), found)
+        if not error or error.key != aim:
             break
+    for form in _other_forms(found, error) if error and request.form is None else ():
+        other = revised(draft, before, attrs.evolve(tried, form=form))
+        if not new_error(Draft(before), other):
+            return other, attrs.evolve(tried, form=form)
     return found, tried
+
+
+def _other_forms(draft: Draft, error: DesignkitError) -> Iterator[Form]:
+    """For an error in an example or a further outcome, yield forms that replace only examples.
+
+    A further survival outcome, for example, needs a timeline, which it does not need alone.
+    """
+    catalogue, kept = catalogue_for(draft.values), {*draft.user_values, draft.values.get("solve")}
+    if catalogue and error.key in (*draft.examples, *catalogue.outcomes):
+        for forms in reversed(catalogue.forms):  # those of the newest outcome first
+            yield from [x for x in forms.ordered if forms.keys & kept <= {*x}][:_MOST_TRIED]
 
 
 def _revised_with_valid_designs(draft: Draft, before: Keys, request: Request) -> Draft:
     """Revise the draft for a new test, keeping the aim and the designs that it accepts."""
     designs = designs_of(draft.values)
-    found, tried = _revised_with_valid_aim(with_designs(draft, []), before, request)
+    found, tried = _first_valid(with_designs(draft, []), before, request)
     kept: list[str] = []
     for design in designs:
         stacked = revised(with_designs(draft, [*kept, design]), before, tried)

@@ -99,7 +99,7 @@ def example_for(catalogue: Catalogue, keys: Keys, key: str, required: Collection
         effect = example_effect(catalogue, keys, required)
         if effect and (scaled := _example_from_effect(effect, catalogue, key)):
             return scaled
-    return as_text(parameter.typical())
+    return as_text(parameter.typical(with_defaults(catalogue, keys)))
 
 
 def _example_from_effect(effect: Effect, catalogue: Catalogue, key: str) -> str | None:

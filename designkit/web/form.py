@@ -34,6 +34,7 @@ from designkit.web.draft import Draft
 from designkit.web.example_values import displaces, required_keys
 from designkit.web.form_menus import VACCINE_EFFICACY, form_in_use, forms_of, implied_by, menus
 from designkit.web.outline import SIZE
+from designkit.web.refusals import further_tests
 from designkit.web.revision import revised
 from designkit.web.typing_aids import as_in_a_field
 
@@ -42,6 +43,7 @@ _NEVER_THE_UNKNOWN = ("beta", "dropout", *GROUP_DROPOUTS, "cluster_dropout")
 _VACCINE_MARGIN = f"{VACCINE_EFFICACY}0"
 _HYPOTHESIS_KEYS = ("alternative", *MARGIN_KEYS, _VACCINE_MARGIN, "better", "direction", "alpha")
 _ALLOCATION_KEYS = ("ratio", "share1", "dropout", *GROUP_DROPOUTS, "cluster_dropout", "losses")
+_SUBJECT_COUNTS = ("n", "n1", "n2", "n_per_group", "n_total")
 _TITLES = {
     "assumptions": "Assumptions",
     "analysis": "Target and analysis",
@@ -146,6 +148,7 @@ class _FormBuilder:
         self.sections = sections
         self.request = choices.current_request(catalogue, self.keys)
         self.unknown = self.request.unknown
+        self._finds_effect = outline.is_sided(catalogue, self.unknown)
         self.known = outline.with_defaults(catalogue, self.keys) | outline.choices_made(self.keys)
         self.given = {catalogue.spellings.get(key, key) for key in (*self.keys, self.unknown)}
         implied = implied_by(catalogue, self.given)
@@ -244,13 +247,6 @@ class _FormBuilder:
     def _has_times(self) -> bool:
         """Whether the assumptions include a time, of which the protocol must name the unit."""
         return any(self.catalogue.parameters[key].dimension for key in self.form_keys)
-
-    @property
-    def _finds_effect(self) -> bool:
-        """Whether the unknown can lie on either side of no effect."""
-        parameter = self.catalogue.parameters.get(self.unknown)
-        is_sided = parameter is not None and parameter.role in ("effect", "baseline")
-        return is_sided or self.unknown in MARGIN_KEYS
 
     def _applies(self, key: str) -> bool:
         """Return whether a key applies under the scenario's choices and forms."""
@@ -359,8 +355,13 @@ class _FormBuilder:
             yield Field("_stated", "The protocol states", stated[0], options)
 
     def _short_label(self, key: str) -> str:
-        """Return a key's label without the name of its further outcome, which its heading gives."""
-        return self._label(key).removeprefix(f"{self._outcome_of(key)} outcome's ")
+        """Return a key's label without the name of its further outcome, which its heading gives.
+
+        Where there can be dropout, a number of subjects is said to be of those analysed.
+        """
+        label = self._label(key).removeprefix(f"{self._outcome_of(key)} outcome's ")
+        is_analysed = key in _SUBJECT_COUNTS and "dropout" in self.catalogue.parameters
+        return f"{label}, as analysed" if is_analysed else label
 
     def _field(self, parameter: Parameter) -> Field:
         """Return the input for one key, with its value, example or default, and its help."""
@@ -376,12 +377,17 @@ class _FormBuilder:
         field = Field(key, label, own, None, hint, default, example)
         if parameter.kind in ("choice", "flag"):
             words = filter(None, [*self._choices(parameter), text])
-            return field._replace(options={x: labels.choice_label(parameter, x) for x in words})
+            sides = labels.side_labels(self.catalogue, self.keys, key)
+            options = {x: sides.get(x) or labels.choice_label(parameter, x) for x in words}
+            return field._replace(options=options)
         return field if parameter.kind == "text" else field._replace(value=as_in_a_field(own))
 
     def _choices(self, parameter: Parameter) -> list[str]:
         """List the options of a flag or a choice. A key that names a test gets those it accepts."""
         if parameter.kind == "flag" or parameter.choices:
             return list(parameter.choices or ("true", "false"))
+        if parameter.names_test:  # every further outcome takes the tests that the second does
+            design, second = self.catalogue.owners[parameter.name].name, self._outcome_keys()[0]
+            return further_tests(self.catalogue.test.name, design, second)
         others = (self.keys | {parameter.name: name} for name in starts.tests_for("other"))
         return [each[parameter.name] for each in others if starts.accepts(each)]

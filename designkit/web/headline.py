@@ -1,18 +1,29 @@
 """The answer in large figures, and the sentences under them."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
+from designkit.checking.audit.adequacy import judged
 from designkit.contract.figures import percent
 from designkit.contract.sizes import counted
 from designkit.presenting import adequacy, monte_carlo, wording
+from designkit.presenting.documents import curves
+from designkit.presenting.documents.interim_look import (
+    as_percent,
+    benefit_and_harm_columns,
+    on_the_side_of_harm,
+)
+from designkit.running.chunks import adequacy_of
 from designkit.solving.solution import Solution
 from designkit.web.outline import keys_of_size
 
 _MOST_FIGURES = 5
 _VERDICTS = {
     "reproduced": "These assumptions give what is stated.",
-    "reproduced-otherwise": "What is stated follows under another convention: {}.",
+    "reproduced-otherwise": "A different calculation gives what is stated ({}).",
     "not-reproduced": "No usual convention gives what is stated from these assumptions.",
 }
 
@@ -22,6 +33,7 @@ class Figure(NamedTuple):
 
     value: str
     label: str
+    caveat: str = ""  # why it may mislead, with any better figure
 
 
 def figures_of(solution: Solution) -> list[Figure]:
@@ -33,11 +45,9 @@ def figures_of(solution: Solution) -> list[Figure]:
     figures = [*counts, *achieved] if question.is_size else [*achieved, *counts]
     if question.has_target and not question.is_size:
         key = str(result.solved)
-        value = wording.value_in_words(solution, key, 4)
-        figures.insert(0, Figure(value, wording.label_of(solution, key)))
-    if (stated := result.outputs.get(f"{result.aim}_at_stated")) is not None:
-        label = f"{wording.aim_label(solution)} as stated"
-        figures = [Figure(wording.aim_value(solution, stated), label), *counts]
+        figures.insert(0, Figure(_solved_value(solution, key), wording.label_of(solution, key)))
+    if result.outputs.get(f"{result.aim}_at_stated") is not None:
+        figures = [_as_stated(solution), *counts]
     return figures[:_MOST_FIGURES]
 
 
@@ -48,9 +58,12 @@ def _counts(solution: Solution) -> Iterator[Figure]:
     subjects = wording.words_of(solution).test.subjects
     subjects = "people" if terms.of_margins and "n_enrolled" in outputs else subjects
     action = " in total" if solution.model.conditional else f" to {terms.enrol}"
-    limit = ", at most" if wording.may_stop(solution) else ""
+    limit = at_most = ", at most" if wording.may_stop(solution) else ""
     if solution.question.is_size and adequacy.claims(result):
         action, limit = "", f" needed{limit}"
+        if outputs.get("n_enrolled") and outputs.get("n_total"):
+            yield Figure(f"{outputs['n_total']:,.0f}", f"needed for the analysis{at_most}")
+            action, limit = f" to {terms.enrol}", at_most
     for keys, label in (
         (("n_enrolled", "n_total"), subjects + action),
         (("events",), "events"),
@@ -66,12 +79,81 @@ def _counts(solution: Solution) -> Iterator[Figure]:
 
 def _achieved(solution: Solution) -> Iterator[Figure]:
     """Yield the power, or the value of another aim but criteria, and any simulated level."""
-    if not wording.aims_at_criteria(solution):
+    if on_the_side_of_harm(solution, solution.values)[0] and solution.study.trial.two_sided:
+        yield from _benefit_and_harm(solution)
+    elif not wording.aims_at_criteria(solution):
         value = wording.aim_value(solution, solution.achieved).replace("plus or minus ", "\u00b1")
-        yield Figure(value, wording.aim_label(solution))
+        yield Figure(value, wording.aim_label(solution), _doubt(solution))
     level = solution.result.outputs.get(monte_carlo.LEVEL)
     if level is not None and not solution.model.conditional:
         yield Figure(percent(level), "simulated level")
+
+
+def _benefit_and_harm(solution: Solution) -> Iterator[Figure]:
+    """Yield a two-sided conditional power in its two parts, or else say that it includes harm."""
+    powers, label = (
+        curves.conditional_powers(solution, solution.values),
+        wording.aim_label(solution),
+    )
+    assumed = next((k for k, x in powers.items() if np.isclose(x[0], solution.achieved)), None)
+    if assumed and (parts := benefit_and_harm_columns(solution, powers)):
+        benefit, harm = (as_percent(float(part[assumed][0])) for part in parts.values())
+        yield Figure(benefit, f"{label} to show benefit", "the data so far point to harm")
+        yield Figure(harm, "chance of showing harm", _doubt(solution))
+    else:
+        yield Figure(percent(solution.achieved), label, "this counts the chance of showing harm")
+
+
+def _doubt(solution: Solution) -> str:
+    """Say that a warning doubts the power or the width, with its better figure; or return ""."""
+    doubts = [x.figures or {} for x in solution.result.notices if x.kind == "doubt"]
+    achieved = solution.achieved
+    # A doubt may be about another power, such as that of the study without its looks.
+    better = [
+        x["better"]
+        for x in doubts
+        if "better" in x and np.isclose(x.get("claimed", achieved), achieved, atol=0.005)
+    ]
+    if better and solution.model.aim.is_chance:
+        shown = dict.fromkeys(f"{x:.0%}" for x in (min(better), max(better)))
+        return f"in doubt: the {wording.aim_label(solution)} is about {' to '.join(shown)}"
+    if levels := [x["level"] for x in doubts if "level" in x]:
+        return f"in doubt: the true level is about {max(levels):.2g}"
+    return "in doubt: see the warning" if doubts else ""
+
+
+def _as_stated(solution: Solution) -> Figure:
+    """Return what the stated values achieve, with a lower figure under a doubt or with dropout."""
+    outputs, aim = solution.result.outputs, solution.result.aim
+    label, caveats = wording.aim_label(solution), []
+    if (value := outputs.get(f"{aim}_in_doubt")) is not None:
+        caveats.append(f"in doubt: the {label} is about {wording.aim_value(solution, value)}")
+    if (value := outputs.get(f"{aim}_at_stated_after_dropout")) is not None:
+        caveats.append(f"{wording.aim_value(solution, value)} if only so many are enrolled")
+    value = wording.aim_value(solution, outputs[f"{aim}_at_stated"])
+    return Figure(value, f"{label} as stated", "; ".join(caveats))
+
+
+def verdict_of(solution: Solution) -> tuple[str, str]:
+    """Return the adequacy of a stated size, and its words. Both are empty if none is stated."""
+    result, aim = solution.result, solution.model.aim
+    verdict = adequacy_of(result) or ""
+    after_dropout = result.outputs.get(f"{aim.key}_at_stated_after_dropout")
+    target = result.inputs.get(aim.key, solution.achieved)
+    if verdict == "sufficient" and after_dropout and judged(aim, after_dropout, target) != verdict:
+        return "unclear", "sufficient only if all are analysed"
+    return verdict, adequacy.VERDICTS.get(verdict, "")
+
+
+def _solved_value(solution: Solution, key: str) -> str:
+    """Format the unknown. A difference far inside its margin has only the margin's precision."""
+    result, effect = solution.result, solution.study.effect
+    parameter, value = solution.catalogue.parameters[key], result.outputs.get(key)
+    margin = abs(result.inputs.get("margin") or 0) if effect and not effect.ratio else 0
+    if parameter.role == "effect" and isinstance(value, float) and abs(value) < margin / 10:
+        rounded = round(value, 2 - math.ceil(math.log10(margin))) + 0.0  # never minus zero
+        return wording.quantity(parameter, rounded, result.inputs.get("unit"), 4)
+    return wording.value_in_words(solution, key, 4)
 
 
 def decision_of(solution: Solution) -> str:

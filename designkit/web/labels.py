@@ -81,6 +81,21 @@ def choice_label(parameter: Parameter, word: str) -> str:
     return sentence(label) if len(label.split()[0]) > 1 else label  # as the t of "t test"
 
 
+def side_labels(catalogue: Catalogue, keys: Keys, key: str) -> dict[str, str]:
+    """Word the sides of a test by an effect that rises as its ratio falls, as an efficacy does."""
+    given = (x for x in (*keys, keys.get("solve", "")) if x in catalogue.alternative_keys)
+    effect = next((x for x in given if catalogue.alternative_keys[x].side < 0), None)
+    if effect is None or key not in ("alternative", "direction"):
+        return {}
+    label = label_of(catalogue, keys, effect)
+    return {
+        "less": f"One-sided, for a higher {label}",
+        "greater": f"One-sided, for a lower {label}",
+        "below": f"A positive {label}",
+        "above": f"A negative {label}",
+    }
+
+
 def title_of_design(name: str) -> str:
     """Return a design's name in words, with a hyphen only after a prefix."""
     return sentence(re.sub(r"(?<!^non)(?<!^multi)-", " ", name))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from urllib.parse import urlencode
 
 from designkit.contract.common_keys import STATED
-from designkit.contract.errors import listed
+from designkit.contract.errors import DesignkitError, Fault, listed
 from designkit.contract.placeholders import Offer, split_at_offers
 from designkit.presenting.study_types import terms_of
 from designkit.presenting.tables import layout
@@ -18,6 +18,8 @@ from designkit.web.address import Keys
 from designkit.web.outline import inner_test
 
 _MOST_WARNINGS = 12
+# A name with an underscore or a digit. Text in braces or quotes is matched whole, and so is left.
+_KEY_NAME = re.compile(r"""\{[^{}]*\}|"[^"]*"|\b[a-z]+[\d_]\w*""")
 
 
 class Piece(NamedTuple):
@@ -56,11 +58,8 @@ def messages_of(results: Results, catalogue: Catalogue | None, keys: Keys) -> li
     for remark in layout.distinct_remarks(results):
         text, template, key = remark.line, "", ""
         if remark.fault:
-            text, template, key = (
-                remark.fault.message,
-                remark.fault.template,
-                remark.fault.key or "",
-            )
+            text, key = remark.fault.message, remark.fault.key or ""
+            template = _error_template(remark.fault, catalogue) if catalogue else ""
         elif (notice := notices.get(text)) and notice.template:
             template = f"{notice.template} {notice.remedy_template or notice.remedy}".rstrip()
         pieces = (
@@ -73,6 +72,25 @@ def messages_of(results: Results, catalogue: Catalogue | None, keys: Keys) -> li
         elif remark.kind != "example":
             warnings.append(Message(remark.kind or "note", pieces))
     return errors + warnings[:_MOST_WARNINGS]
+
+
+def error_text(error: DesignkitError, catalogue: Catalogue, keys: Keys) -> str:
+    """Return an error's message as the page words it."""
+    pieces = _pieces(_error_template(error, catalogue), catalogue, keys)
+    return "".join(piece.text for piece in pieces)
+
+
+def _error_template(error: DesignkitError | Fault, catalogue: Catalogue) -> str:
+    """Return an error's text, with a placeholder too for each key's name that is no plain word.
+
+    An error about an unknown key keeps the names, since the user has to write one of them.
+    """
+
+    def marked(match: re.Match[str]) -> str:
+        return f"{{key_label {match[0]}}}" if match[0] in catalogue.parameters else match[0]
+
+    text = error.template or error.message
+    return _KEY_NAME.sub(marked, text) if not error.key or catalogue.parameter(error.key) else text
 
 
 def _pieces(template: str, catalogue: Catalogue, keys: Keys) -> Iterator[Piece]:
@@ -106,7 +124,8 @@ def _buttons(offer: Offer, catalogue: Catalogue, keys: Keys) -> Iterator[Piece]:
             return f"\u201c{labels.title_of_test(value)}\u201d"
         if parameter is None or parameter.kind not in ("choice", "flag"):
             return value
-        return f"\u201c{labels.choice_label(parameter, value)}\u201d"
+        sides = labels.side_labels(catalogue, keys, key)
+        return f"\u201c{sides.get(value) or labels.choice_label(parameter, value)}\u201d"
 
     for index, change in enumerate(offer.changes):
         text = "set " + listed(

@@ -5,15 +5,18 @@ from contextlib import suppress
 from functools import cache
 from typing import Any
 
+import attrs
 import numpy as np
 
 from designkit.contract.abilities import TestAbilities, abilities_of, design_abilities
 from designkit.contract.aims import ASSURANCE, POWER, Aim
+from designkit.contract.common_keys import MARGIN_KEYS
 from designkit.contract.effects import effect_of
 from designkit.contract.errors import DesignkitError, InvalidInputError
 from designkit.contract.names import choice_name
 from designkit.contract.parameters import Parameter
-from designkit.contract.records import Effect
+from designkit.contract.placeholders import error_from
+from designkit.contract.records import Effect, template_of
 from designkit.contract.values import read_value
 from designkit.presenting.guidance.describe import simulation_settings
 from designkit.questions.grouping import numeric_columns
@@ -153,6 +156,11 @@ def is_non_inferiority(catalogue: Catalogue, keys: Keys) -> bool:
     return with_defaults(catalogue, keys).get("alternative") == "non-inferiority"
 
 
+def is_sided(catalogue: Catalogue, key: str) -> bool:
+    """Return whether a solution for this key can lie on either side of no effect."""
+    return key in (*catalogue.with_role("effect"), *catalogue.with_role("baseline"), *MARGIN_KEYS)
+
+
 def needs_a_margin(catalogue: Catalogue, keys: Keys) -> bool:
     """Return whether the scenario's hypothesis requires the key `margin`."""
     known = with_defaults(catalogue, keys)
@@ -175,10 +183,12 @@ def example_effect(
             if key not in known:
                 continue
             if parameter.kind in ("choice", "flag"):
-                given[key] = read_value(parameter, known[key])
+                given[key] = None if known[key] in (None, "") else read_value(parameter, known[key])
             else:
                 typical = parameter.typical()
                 given[key] = np.float64(typical) if parameter.kind == "number" else typical
+        if "margin" in known and "margin" in attrs.fields_dict(catalogue.test.declared):
+            given["margin"] = np.float64(1)  # a margin may change the scale of the effect
         return effect_of(catalogue.test.declared(**given))
     return None
 
@@ -246,5 +256,5 @@ def _question_errors(question: Question, spec: dict[str, Any]) -> list[Designkit
     for sided, _ in by_side(question, model, values):
         for notice in sided.errors(values):
             if np.any(notice.where):
-                return [InvalidInputError(notice.for_row(0), notice.key)]
+                return [error_from(template_of(notice), notice.key)]
     return []

@@ -33,6 +33,7 @@ from designkit.web.outline import (
     inner_test,
     input_errors,
     is_non_inferiority,
+    is_sided,
     missing_outcomes,
     needs_a_margin,
     null_values,
@@ -167,7 +168,8 @@ def _meanings_of(catalogue: Catalogue, keys: Keys, unknown: str) -> dict[str, st
         elif key in ("better", "direction") or (key in test.parameters and parameter.choices):
             context = test.name
         elif key in catalogue.own or parameter.instead_of:
-            context = parameter.help, parameter.optional, key in test.parameters and counted
+            rules = [known.get(choice) for choice in parameter.examples if choice in parameter.when]
+            context = parameter.help, parameter.optional, key in test.parameters and counted, rules
         if parameter.applies(known) and key not in unoffered:
             found[key] = f"{key} {context}"
     for name in catalogue.outcomes:
@@ -222,6 +224,8 @@ def _drop_outdated(revision: _Revision) -> None:
     catalogue, draft = revision.catalogue, revision.draft
     if not revision.is_same_test:
         draft.drop(*draft.examples, *draft.answers.keys() - draft.user_values.keys())
+    if revision.unknown != revision.old_unknown and "direction" not in draft.user_values:
+        draft.drop("direction")
     if revision.unknown == "ratio" and catalogue.sizes.each:  # equal groups would settle it
         revision.stash(catalogue.sizes.each)
     had_margin = needs_a_margin(revision.old_catalogue, revision.before)
@@ -323,6 +327,7 @@ def _restore_optional(revision: _Revision) -> None:
 def _fill_missing_values(revision: _Revision) -> None:
     """Give a value to each key that the revised scenario needs, and name its unknown."""
     _fill_required(revision)
+    _keep_direction(revision)
     _sort_keys(revision)
     _adapt_effects_to_aim(revision)
     if revision.unknown not in (SIZE, POWER.key):
@@ -346,6 +351,17 @@ def _fill_required(revision: _Revision) -> None:
     for key in sorted(required, key=fill_order):
         if not revision.is_covered(key):
             _fill_key(revision, key, meanings.get(key, f"{key} "), required)
+
+
+def _keep_direction(revision: _Revision) -> None:
+    """Look for a new unknown on the side of no effect on which the last answer's effect lay."""
+    catalogue, unknown = revision.catalogue, revision.unknown
+    side, instead = revision.request.found.get("direction"), catalogue.alternative_keys.get(unknown)
+    is_new = revision.is_same_test and unknown != revision.old_unknown
+    has_two_sides = is_sided(catalogue, unknown) and not (instead and instead.side)
+    is_open = "direction" in revision.meanings() and "direction" not in revision.values
+    if side and is_open and is_new and has_two_sides:
+        revision.values["direction"] = revision.draft.answers["direction"] = side
 
 
 def _sort_keys(revision: _Revision) -> None:
@@ -409,15 +425,15 @@ def _fill_conditionally_required(revision: _Revision) -> None:
     draft.drop(*draft.examples & optional.keys())
     is_new = revision.request.form or revision.unknown != revision.old_unknown
     candidates = [key for key in optional if is_new or key in original.examples]
-    error_count = len(input_errors(draft.values)) if candidates else 0
-    if not error_count:
+    errors = input_errors(draft.values) if candidates else []
+    if all(error.key in catalogue.outcomes for error in errors):  # those call for another form
         return
     for key in candidates:
         # At an interim analysis, the final size that was given is the one first planned.
         size = next((x for x in catalogue.size_keys if key.startswith(f"{x}_")), key)
         text = original.values.get(key) or original.values.get(size)
         text = text or as_text(optional[key].typical())
-        if key not in draft.values and len(input_errors(draft.values | {key: text})) < error_count:
+        if key not in draft.values and len(input_errors(draft.values | {key: text})) < len(errors):
             draft.put(key, text, example=size not in original.values or size in original.examples)
             return
 

@@ -23,7 +23,6 @@ LOOK |= {"delta_interim": "-3", "n_per_group_interim": "40", "n_per_group": "100
 # These are offered, and their error, at this key, says what else the user must give.
 NEEDS_MORE = {
     ("rates", "covariates"): "r_squared",
-    ("log-rank", "several-outcomes"): "second",
     ("cox-regression", "several-outcomes"): "second",
 }
 
@@ -317,7 +316,7 @@ def test_the_size_is_converted_to_the_count_that_is_chosen():
     ],
 )
 def test_the_first_figure_is_what_was_asked_for(keys, value, label):
-    assert Form(**keys).answer()["figures"][0] == (value, label)
+    assert Form(**keys).answer()["figures"][0] == (value, label, "")
 
 
 def test_further_outcomes_are_added_one_at_a_time_and_each_opens_on_an_answer():

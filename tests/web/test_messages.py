@@ -65,6 +65,32 @@ def test_no_warning_of_the_reference_cases_shows_yaml_or_a_command():
     assert {text: found for text in texts if (found := spec_syntax_in(text))} == {}
 
 
+@pytest.mark.parametrize(
+    "keys",
+    [
+        TRIAL | {"alternative": "non-inferiority", "margin": "2"},
+        TRIAL | {"alternative": "greater", "better": "lower"},
+        TRIAL | {"design": "several-outcomes", "second": "two-sample", "success": "any"}
+        | {"second_effect_size": "0.4"},
+        TRIAL | {"design": "group-sequential", "efficacy": "haybittle-peto"}
+        | {"efficacy_parameter": "1"},
+        VACCINE | {"power": "0.9", "alternative": "two-sided"},
+        {"test": "rank-sum", "p_superior": "0.6", "power": "0.9", "margin": "2"},
+        {"test": "two-proportions", "p2": "0.9", "n_per_group": "30", "power": "0.9"},
+        TRIAL | {"design": "cluster", "icc": "0.3", "clusters_per_group": "3"},
+    ],
+)  # fmt: skip
+def test_an_error_shows_no_yaml_and_no_key_name(keys):
+    (text,) = Form(**keys).said("error")
+    assert not spec_syntax_in(text)
+    assert not re.search(r"\b(delta|sd|p1|sides|success|direction:)", text)
+    assert "{" not in dk.run(as_spec(keys))[0].error.message
+
+
+def test_an_error_about_an_unknown_key_gives_the_name_to_write():
+    assert "n_per_group" in Form(**TRIAL, n_per_gruop="40").said("error")[0]
+
+
 @pytest.mark.parametrize("keys", OFFERING)
 def test_a_button_sets_its_keys_and_its_warning_goes(keys):
     form = Form(**keys)

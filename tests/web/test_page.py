@@ -81,7 +81,8 @@ def test_the_sides_follow_the_typing_and_a_warning_is_mended_by_its_button(page)
     sides = page.locator(".control:has(#f-alternative) > span")
     expect(sides).to_have_text(["Two-sided", "default"])
     field(page, "Vaccine efficacy to exceed").fill("30%")
-    expect(sides).to_have_text(["One-sided, less", "default"])
+    expect(sides).to_have_text(["One-sided, for a higher vaccine efficacy", "default"])
+    expect(page.locator("#f-alternative option:enabled")).to_have_count(2)  # both are one-sided
     page.get_by_role("button", name="set the significance level to 0.025").click()
     expect(field(page, "Significance level")).to_have_value("0.025")
 

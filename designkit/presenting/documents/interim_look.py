@@ -28,16 +28,16 @@ def conditional_power_table(solution: Solution) -> Grid | None:
         return None
     powers = curves.conditional_powers(solution, solution.values)
     title = "Conditional power" + (", without simulation" if solution.model.is_simulated else "")
-    columns = {title: powers} | _benefit_and_harm_columns(solution, powers)
+    columns = {title: powers} | benefit_and_harm_columns(solution, powers)
     rows = [
         [_ASSUMPTIONS.get(name, sentence(name))]
-        + [_as_percent(float(column[name][0])) for column in columns.values()]
+        + [as_percent(float(column[name][0])) for column in columns.values()]
         for name in powers
     ]
     return Grid(["If the data to come follow", *columns], rows) if rows else None
 
 
-def _benefit_and_harm_columns(
+def benefit_and_harm_columns(
     solution: Solution, two_sided: dict[str, Array]
 ) -> dict[str, dict[str, Array]]:
     """Split two-sided conditional powers into their one-sided parts, if those add up to them."""
@@ -55,7 +55,8 @@ def _benefit_and_harm_columns(
     return {"Of benefit": benefit, "Of harm": harm} if adds_up else {}
 
 
-def _as_percent(probability: float) -> str:
+def as_percent(probability: float) -> str:
+    """Format a conditional power, of which a very small one needs no digits."""
     return "under 0.1%" if probability < 0.001 else percent(probability)
 
 

@@ -1,7 +1,7 @@
 """Which rows and columns show a set of results, on a terminal or a page."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -47,11 +47,13 @@ def _is_probability(result: Result, key: str) -> bool:
     return key.startswith(_PROBABILITIES) or key in result.shown.chances
 
 
-def output_text(result: Result, key: str) -> str:
+def output_text(
+    result: Result, key: str, as_probability: Callable[[float], str] = probability
+) -> str:
     """Format one of a result's outputs for a table."""
     value = result.outputs.get(key)
     if isinstance(value, float) and _is_probability(result, key):
-        return probability(value)
+        return as_probability(value)
     if key.endswith("_se") and key.removesuffix("_se") in monte_carlo.estimates(result):
         return monte_carlo.error_text(result.outputs[key])
     return figure(value, 5)
@@ -146,7 +148,11 @@ def answer_keys(results: Sequence[Result]) -> list[str]:
     return [*(key for key in unknowns if key not in hidden), *keys, *aims, *stated, *errors]
 
 
-def grid_table(results: Sequence[Result], shown: Sequence[str] = ()) -> Grid:
+def grid_table(
+    results: Sequence[Result],
+    shown: Sequence[str] = (),
+    as_probability: Callable[[float], str] = probability,
+) -> Grid:
     """Return a table with a row for each result: the inputs that vary, and the answers."""
     outputs = list(shown) or answer_keys(results)
     inputs = varying_keys(results)
@@ -165,7 +171,7 @@ def grid_table(results: Sequence[Result], shown: Sequence[str] = ()) -> Grid:
         [
             *(figure(column[row], 15) for column in labels.values()),
             *(figure(given.get(key)) for key in inputs),
-            *("-" if result.error else output_text(result, key) for key in outputs),
+            *("-" if result.error else output_text(result, key, as_probability) for key in outputs),
         ]
         for row, (result, given) in enumerate(zip(results, map(settings, results), strict=True))
     ]

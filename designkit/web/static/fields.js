@@ -3,6 +3,7 @@
 import { byId } from "./requests.js";
 
 export const form = byId("form");
+const menus = new WeakMap(); // the labels of each key's menu, and its refused options
 const controls = () => form.querySelectorAll(".control > :is(input, select)");
 
 export function showForm(html) {
@@ -29,15 +30,38 @@ export function markOrigin(control) {
     control.placeholder = value;
     return;
   }
-  let text = control.selectedOptions[0]?.text;
-  if (usual !== undefined) {
-    const [empty, ...others] = control.options;
-    const label = others.find((each) => each.value === value)?.text ?? (value || "Not given");
-    empty.text = origin ? `${label} (${origin})` : label;
-    for (const each of others) each.hidden = origin === "default" && each.value === value && !each.selected;
-    if (!control.value) text = label;
-  }
+  const text = usual === undefined ? control.selectedOptions[0]?.text : listOptions(control, origin, value);
   box.querySelector(".chosen").textContent = text;
+}
+
+// Lists a key's options, with the default once, and returns the label of the one in use. An option
+// is removed rather than hidden, since some browsers show hidden options.
+function listOptions(control, origin, value) {
+  if (!menus.has(control)) menus.set(control, { labels: new Map([...control.options].slice(1).map((x) => [x.value, x.text])) });
+  const { labels, refused = {} } = menus.get(control);
+  const chosen = control.value;
+  const implied = labels.get(value) ?? (value || "Not given");
+  const words = [...labels.keys()];
+  const isDefault = (word) => origin === "default" && word === value;
+  const options = words.map((word) => {
+    if (isDefault(word)) return new Option(`${implied} (default)`, chosen === word ? word : "");
+    const reason = word !== chosen && refused[word];
+    return Object.assign(new Option(labels.get(word) + (reason ? ` (${reason})` : ""), word), { disabled: Boolean(reason) });
+  });
+  if (!words.some(isDefault)) options.unshift(new Option(origin ? `${implied} (${origin})` : implied, ""));
+  const summary = (list) => [...list].map((each) => each.value + each.text).join();
+  if (summary(options) !== summary(control.options)) control.replaceChildren(...options); // it may be open
+  control.value = chosen;
+  return labels.get(chosen) ?? implied;
+}
+
+// An option that could only lead to an error is disabled, and says why.
+export function markRefused(reasons) {
+  for (const control of controls()) {
+    if (!menus.has(control)) continue;
+    menus.get(control).refused = reasons[control.name];
+    markOrigin(control);
+  }
 }
 
 // An example is in use while its field is empty, unless another field has taken its place.

@@ -1,7 +1,7 @@
 // The address holds the scenario. The server renders everything that the page shows about it.
 
 import { markStale, placeCharts, showCharts } from "./charts.js";
-import { focusField, form, formQuery, markDefaults, markExamples, showErrors, showForm } from "./fields.js";
+import { focusField, form, formQuery, markDefaults, markExamples, markRefused, showErrors, showForm } from "./fields.js";
 import { Superseded, byId, cancel, checkSize, element, request, showErrorIn, withProgress } from "./requests.js";
 
 const TYPING_PAUSE = 50; // ms before a keystroke is sent
@@ -23,7 +23,7 @@ async function show(query, editing, fieldToFocus) {
   const typing = editing && editing !== "yaml" ? { _typing: 1 } : {};
   found = "";
   byId("results").setAttribute("aria-busy", "true");
-  ["answer", "simulation"].forEach(cancel);
+  ["answer", "simulation", "refused"].forEach(cancel);
   byId("simulation").replaceChildren();
   try {
     const state = await request("form", `/form?${query}&${new URLSearchParams({ _memory: memory, ...typing })}`);
@@ -64,6 +64,7 @@ async function showAnswer({ query, simulated }, editing) {
   markDefaults(answer.defaults ?? {});
   showErrors(answer.errors);
   finishLoading(answer.solved);
+  markRefused(await request("refused", `/refused?${query}`));
 }
 
 function finishLoading(solved) {

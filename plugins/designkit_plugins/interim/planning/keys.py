@@ -132,6 +132,7 @@ class LookKeys:
         "efficacy parameter: gamma, rho, delta, or Haybittle and Peto's interim z (3)",
         default=_default_efficacy_parameter,
         example=1,
+        examples={"efficacy": {"hwang-shih-decani": -4, "kim-demets": 3, "wang-tsiatis": 0.25}},
         when={"efficacy": tuple(PARAMETER_RANGES)},
     )
     efficacy_looks: tuple[float, ...] | None = _look_numbers("efficacy", (2, 3))
@@ -180,6 +181,7 @@ class LookKeys:
     futility_parameter: Array = dk.number(
         "futility parameter: gamma or rho",
         example=2,
+        examples={"futility": {"hwang-shih-decani": -2}},
         when={"futility": ("hwang-shih-decani", "kim-demets")},
     )
     futility_z: tuple[float, ...] | None = dk.numbers(
@@ -220,6 +222,7 @@ class LookKeys:
         words=(UNPLANNED, FINAL),
         example=1,
         added=True,
+        observed=True,
     )
     earlier_looks: tuple[float, ...] | None = dk.numbers(
         "earlier looks, as the total sizes or events at which they were held",
@@ -228,6 +231,7 @@ class LookKeys:
         optional=True,
         example=(20,),
         added=True,
+        observed=True,
     )
     earlier_z: tuple[float, ...] | None = dk.numbers(
         "earlier z, at each of earlier_looks: on all data up to then, signed like the effect",
@@ -472,7 +476,7 @@ def _level_errors(keys: LookKeys, test: dk.Test, trial: Trial) -> Iterator[dk.No
         for rows, plan in keys.plans(test, trial):
             if not plan.sets_own_level:
                 overspent[rows] = interim_alpha(plan) >= plan.tail_alpha
-        remedy = "Lower their levels" if keys.efficacy_p else "Raise efficacy_parameter"
+        remedy = "Lower their levels" if keys.efficacy_p else "Raise {key efficacy_parameter}"
         text = f"the interim looks alone spend all of alpha. {remedy}."
         yield dk.Notice(overspent, text, "efficacy_p" if keys.efficacy_p else "efficacy")
 

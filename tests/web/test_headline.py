@@ -1,0 +1,42 @@
+"""The large figures of the answer must not mislead."""
+
+from forms import Form
+
+TRIAL = {"test": "two-sample", "delta": "5", "sd": "12", "power": "0.9"}
+
+
+def test_a_size_that_dropout_would_make_too_small_is_not_called_sufficient():
+    answer = Form(**TRIAL, dropout="20%", stated_n_total="250").answer()
+    stated, *needed = answer["figures"]
+    assert answer["adequacy"] == "unclear"
+    assert "83.4%" in stated.caveat  # power.t.test with 100 per group: 0.8345
+    assert [each.value for each in needed] == ["246", "308"]
+    assert Form(**TRIAL, dropout="20%", stated_n_total="320").answer()["adequacy"] == "sufficient"
+
+
+def test_the_chance_of_showing_harm_is_not_the_headline_of_a_look():
+    keys = {"test": "conditional-power", "endpoint": "two-sample", "delta": "5", "sd": "12"}
+    keys |= {"n_per_group_interim": "70", "n_per_group": "92", "assume": "trend"}
+    benefit, harm, _ = Form(**keys, delta_interim="-6").answer()["figures"]
+    assert (benefit.value, harm.value) == ("under 0.1%", "99.8%")
+    assert Form(**keys, delta_interim="6").answer()["figures"][0].value == "99.8%"
+
+
+def test_a_doubted_power_is_marked_with_the_better_one():
+    keys = {"test": "two-proportions", "p1": ".5", "p2": ".25", "power": ".8"}
+    figures = Form(**keys, design="cluster", icc=".02", cluster_size="50").answer()["figures"]
+    assert [(x.value, "69%" in x.caveat) for x in figures if x.caveat] == [("89.6%", True)]
+
+
+def test_a_difference_has_no_digits_that_are_nothing_beside_its_margin():
+    keys = {"test": "two-proportions", "p2": "0.3", "n_per_group": "146", "power": "0.8"}
+    keys |= {"alternative": "non-inferiority", "margin": "0.15", "better": "higher"}
+    form = Form(**keys, solve="delta")
+    assert form.answer()["figures"][0].value == "0"
+    assert float(form.type(n_per_group=100).answer()["figures"][0].value) > 0.01
+
+
+def test_a_grid_and_a_single_answer_write_power_alike():
+    form = Form(test="two-sample", delta="5", sd="12", n_per_group="40")
+    assert "45.2%" in form.type(n_per_group="40; 50").answer()["grid"].rows[0]
+    assert form.fields["n_per_group"].label.endswith("as analysed")
