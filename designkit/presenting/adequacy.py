@@ -186,7 +186,7 @@ def claim_sentences(solution: Solution) -> list[str]:
         return []
     value = wording.aim_value(solution, claimed, exact=True)
     measure = wording.article(wording.aim_label(solution))
-    return [f"The protocol claims {measure} of {value}, which that size does not give."]
+    return [f"The protocol claims {measure} of {value}, which the stated size does not give."]
 
 
 def stated_values(solution: Solution) -> list[str]:

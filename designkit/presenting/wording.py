@@ -25,8 +25,8 @@ from designkit.solving.solution import Solution
 from designkit.solving.study import Study
 
 _ROWS_CACHED = 256  # the text on a grid asks for the words of each row several times
-# The noun, but not the term "within subjects" or the phrase "subject to".
-_SUBJECT = re.compile(r"(?<![\w-])(?<!within )(?<!between )[Ss]ubject(?! to\b)(?=s?\b)")
+# The noun, but not in the terms "within subjects" and "between subjects", or in "is subject to".
+_SUBJECT = re.compile(r"(?<![\w-])(?<!within )(?<!between )(?<!\bis )[Ss]ubject(?=s?\b)")
 _OUTCOME_NAME = re.compile(r"\{name_of (\w+)\}")
 
 Text = TypeVar("Text", Words, Findings)
@@ -236,6 +236,8 @@ def value_in_words(solution: Solution, key: str, digits: int = 6) -> str:
 def grid_value(solution: Solution, key: str, value: object) -> str:
     """Format the value that a key has in one row of a grid."""
     parameter = solution.catalogue.parameters.get(key)
+    if key == solution.model.aim.key and isinstance(value, int | float):
+        return aim_amount(solution, value, exact=True)
     if parameter is None or parameter.kind in ("choice", "flag") or isinstance(value, dict):
         return figure(value, 4)
     parameter, unit = declaration_and_unit(solution, key)

@@ -98,6 +98,14 @@ def test_an_event_driven_trial_keeps_its_events_and_runs_longer():
         assert row["Power"] == f"{outputs['power']:.1%}"
 
 
+def test_a_cohort_with_fewer_events_has_less_power():
+    keys = {"test": "cox-regression", "hazard_ratio": 1.3, "event_probability": 0.2, "power": 0.8}
+    for row in rows_of(keys, "Event probability"):
+        z = np.log(1.3) * np.sqrt(571 * number(row["Value"]) / 100) - stats.norm.isf(0.025)
+        assert number(row["Power"]) == pytest.approx(100 * stats.norm.cdf(z), abs=0.1)
+    assert number(row["Power"]) > 85
+
+
 def test_a_trial_that_ends_on_a_date_keeps_its_participants():
     shorter, longer = rows_of(SURVIVAL | {"n_total": 400}, "Control median survival")
     assert number(shorter["Power"]) > number(longer["Power"]) + 3
@@ -129,6 +137,27 @@ def test_a_trial_that_ends_on_a_date_keeps_its_participants():
             ["| Non-inferiority margin (kg) |", "is at most minus the margin"],
             "| Margin",
         ),
+        (
+            MEANS | {"stated_n_per_group": 100, "stated_n_total": 200},
+            ["We will randomise 200", "power with the 200 participants"],
+            "we would",
+        ),
+        (
+            SURVIVAL | {"power": 0.9, "stated_events": 320, "stated_n_total": 520},
+            ["We will randomise 520", "the 520 participants and the 320 events"],
+            "we would",
+        ),
+        (
+            MEANS | {"stated_n_per_group": 100, "stated_n_total": 240},
+            ["we would randomise 266", "marks the computed size"],
+            "We will",
+        ),
+        (
+            SURVEY | {"half_width": [0.025, 0.05]},
+            ["We will invite people", "| 2.5 percentage points | 1,037 |"],
+            "plus or minus",
+        ),
+        (MEANS | LOOKS | {"timing": [0.25, 1]}, ["| 0.000015 |"], "e-0"),
         (MARGINS | {"better": "lower"}, ["is at least the margin"], "minus"),
         (
             {"test": "proportion", "p": 0.4, "p0": [0.2, 0.25], "power": 0.8},

@@ -102,7 +102,9 @@ def checklist(solution: Solution, as_written: Solution | None = None) -> list[st
     if not solution.model.conditional:
         items += _missing_information(solution)
     doubts, checks = cautions(solution, "doubt"), cautions(solution, "check", "unused")
-    checks += [text for text in cautions(as_written or solution, "unused") if text not in checks]
+    if as_written:
+        on_spec = (x for x in as_written.result.notices if not x.about_study and x.kind != "doubt")
+        checks = list(dict.fromkeys([*checks, *(caution(as_written, x) for x in on_spec)]))
     items += [f"Settle this doubt, or say why it is accepted. {text}" for text in doubts]
     return items + [f"Check that this is meant. {text}" for text in checks]
 
@@ -147,11 +149,14 @@ def _missing_information(solution: Solution) -> Iterator[str]:
     if lacks_alpha and not wording.words_of(solution).test.level:
         is_known = monte_carlo.LEVEL in solution.result.outputs
         gaps.append("the decision rule" + ("" if is_known else ", and its type I error rate"))
-    yield from (f"State {gap}." for gap in gaps)
+    yield from (f"State {wording.in_protocol_nouns(solution, gap)}." for gap in gaps)
     if solution.study.outcomes:
         yield from wording.by_outcome(solution, lambda own: (f"State {x}." for x in own.gaps))
     else:
-        yield from (f"State {gap}." for gap in wording.words_of(solution).analysis.gaps)
+        yield from (
+            f"State {wording.in_protocol_nouns(solution, gap)}."
+            for gap in wording.words_of(solution).analysis.gaps
+        )
 
 
 def _has_usual_limits(solution: Solution) -> bool:

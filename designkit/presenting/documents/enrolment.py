@@ -207,6 +207,8 @@ def allocation(solution: Solution, setting: Sequence[str], lead: str = "We will"
         _group_count(solution),
     )
     noun = "clusters" if isinstance(solution.catalogue.sizes, Clusters) else subjects_noun(solution)
+    if wording.terms(solution).of_margins and losses(solution):
+        noun = "people"
     how = ""
     if ratio:
         order = (

@@ -50,8 +50,10 @@ def values_with(solution: Solution, changes: dict[str, float]) -> Columns | None
         sizes = {key: np.array([float(outputs[key])]) for key in ("events", "n1", "n2")}
         kept = solution.catalogue.parameters.keys() - {_FOLLOW_UP, *solution.catalogue.size_keys}
         return {key: x for key, x in values.items() if key in kept} | sizes
-    if "n1" in values and not enrolment.waits_for_events(solution):
-        values.pop("events", None)  # they are only expected, so they change with the assumptions
+    if "events" in values and "n_total" in outputs and not enrolment.waits_for_events(solution):
+        del values["events"]  # they are only expected, so they change with the assumptions
+        if not solution.catalogue.sizes.groups:
+            values["n"] = np.array([float(outputs["n_total"])])
     # A size may follow from other keys, as it does from a rate and a period of recruitment.
     for key in solution.question.alternative_keys:
         source = solution.catalogue.alternative_keys[key]

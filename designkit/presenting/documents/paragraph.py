@@ -146,6 +146,7 @@ def _design_sentences(solution: Solution) -> tuple[list[str], list[str]]:
             texts = [*found.after_details]
         elif not (own.details or own.setting or own.analysis or own.level or own.notes):
             texts.insert(0, f"We use {article(own.name)}.")
+        texts = [wording.in_protocol_nouns(solution, text) for text in texts]
         if abilities.stops_early or own.may_stop:
             stopping += [*found.after_size, *texts]
         else:

@@ -1,6 +1,8 @@
 """A report: the paragraphs, tables, figures and references of each scenario, and its spec."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
+from decimal import Decimal
 from functools import partial
 from typing import Any
 
@@ -37,6 +39,7 @@ from designkit.solving.solution import Solution, keys_of
 MOST_SECTIONS = 30  # a document of more scenarios has only tables; a grid is one scenario
 _MOST_REMARKS = 20
 _MOST_COLUMNS = 7  # of figures that fit across a page
+_SMALLEST = Decimal("1e-8")  # the least number that a table writes out
 _ANALYSED = ("n", "n_per_group", "n_total")
 _HEADINGS = {
     "n": "Size",
@@ -184,6 +187,9 @@ def _results_table(results: Sequence[Result]) -> Grid:
                 values = result.inputs if name != key else result.inputs | result.outputs
                 if row[column] not in ("", "-") and isinstance(values.get(name), float):
                     row[column] = show(values[name])
+        elif key in solutions[0].result.outputs:
+            for row in grid.rows:
+                row[column] = _as_in_text(row[column])
     header = [
         wording.shared_label(solutions, key)
         if key in MARGIN_KEYS
@@ -193,15 +199,24 @@ def _results_table(results: Sequence[Result]) -> Grid:
     return grid._replace(header=header)
 
 
+def _as_in_text(cell: str) -> str:
+    """Write a cell's number as the text does: "1,066", and "0.00003" for "3e-05"."""
+    if cell.isdecimal():
+        return f"{int(cell):,}"
+    if not re.fullmatch(r"[\d.]+e-\d+", cell):
+        return cell
+    return f"{Decimal(cell):f}" if Decimal(cell) >= _SMALLEST else f"<{_SMALLEST:f}"
+
+
 def _protocol_format(key: str, solutions: list[Solution]) -> Callable[[float], str] | None:
     """Return the format of a column of shares or chances, or None for any other column."""
     solution = solutions[0]
     aim, parameter = solution.model.aim, solution.catalogue.parameters.get(key)
     in_points = all(map(wording.is_in_percentage_points, solutions))
     if key == f"target_{aim.key}" and (aim.is_chance or in_points):
-        return partial(wording.aim_value, solution, exact=True)
+        return partial(wording.aim_amount, solution, exact=True)
     if key in (aim.key, *(f"{aim.key}_{end}" for end in ("at_stated", "lower", "upper"))):
-        return partial(wording.aim_value, solution) if aim.is_chance or in_points else None
+        return partial(wording.aim_amount, solution) if aim.is_chance or in_points else None
     if key in MARGIN_KEYS and all(x.study.effect and x.study.effect.of_shares for x in solutions):
         return wording.percentage_points
     is_share = key in ("alpha", "power", "assurance") or (parameter and parameter.unit == "share")
@@ -345,7 +360,7 @@ def _tables(solution: Solution, sized: Solution, numbers: _Numbers) -> Iterator[
     for title, table in layout.own_tables(solution):
         yield numbers.caption(title + (", at the computed size" if is_beside_stated else ""))
         for row in table.rows:
-            row[0] = wording.in_protocol_nouns(solution, row[0])
+            row[:] = [wording.in_protocol_nouns(solution, row[0]), *map(_as_in_text, row[1:])]
         for start in range(1, len(table.header), _MOST_COLUMNS):
             part = slice(start, start + _MOST_COLUMNS)
             header, *rows = ([row[0], *row[part]] for row in (table.header, *table.rows))

@@ -8,17 +8,19 @@ import numpy as np
 from designkit.contract.abilities import Topic, abilities_of
 from designkit.contract.aims import POWER
 from designkit.contract.effects import with_effect
-from designkit.contract.figures import figure, percent
+from designkit.contract.figures import figure
 from designkit.contract.parameters import Parameter
 from designkit.contract.records import Effect
 from designkit.presenting import monte_carlo, wording
 from designkit.presenting.documents import curves, enrolment, held_fixed, nearby
+from designkit.presenting.documents.interim_look import as_percent
 from designkit.presenting.tables.layout import Grid
 from designkit.solving.solution import Solution, resolved
 from designkit.solving.study import Study
 
 _MOVES = (-0.2, -0.1, 0.1, 0.2)  # relative changes of the effect; other keys take the largest
-_LANDMARKS = ("at_time", "loss_time")  # each only says at which time another key's share holds
+# Times that only define another key or the estimand, and so are no assumptions.
+_LANDMARKS = ("at_time", "loss_time", "horizon")
 
 
 def sensitivity(solution: Solution, sized: Solution | None = None) -> tuple[str, Grid] | None:
@@ -40,7 +42,9 @@ def sensitivity(solution: Solution, sized: Solution | None = None) -> tuple[str,
     def result_cells(achieved: float, duration: float | None, outputs: dict[str, Any]) -> list[str]:
         sizes = (f"{outputs[key]:,}" if key in outputs else "none" for key in size_columns)
         durations = [figure(duration, 3)] if planned_duration else []
-        return [wording.aim_amount(solution, achieved), *durations, *sizes]
+        is_chance = solution.model.aim.is_chance
+        shown = as_percent(achieved) if is_chance else wording.aim_amount(solution, achieved)
+        return [shown, *durations, *sizes]
 
     as_designed = [*result_cells(solution.achieved, planned_duration, sized.result.outputs), ""]
     unchanged = as_designed
@@ -52,7 +56,7 @@ def sensitivity(solution: Solution, sized: Solution | None = None) -> tuple[str,
         values = held_fixed.values_with(solution, moves[index])
         if (level := _level_with(solution, key, value)) is not None:
             # The protocol fixes the reference value of the test, so only the true one changes.
-            cells = [*[""] * (len(as_designed) - 1), _level_in_words(level)]
+            cells = [*[""] * (len(as_designed) - 1), as_percent(level)]
             moves[index] = {key: value}
         elif values is None or np.isnan(achieved := float(nearby.achieved(solution, values)[0])):
             continue
@@ -80,7 +84,7 @@ def sensitivity(solution: Solution, sized: Solution | None = None) -> tuple[str,
         return text, Grid(header, [row[:-1] for row in table])
     level = solution.result.outputs.get(monte_carlo.LEVEL) if solution.model.is_simulated else None
     level = level or _rejection_rate(solution, float(solution.study.trial.null))
-    table[0][-1] = _level_in_words(level)
+    table[0][-1] = "" if level is None else as_percent(level)
     return text, Grid([*header, "Type I error"], table)
 
 
@@ -89,13 +93,7 @@ def _label(solution: Solution, key: str) -> str:
     label = wording.label_of(solution, key)
     if solution.model.conditional and f"{key}_interim" in solution.catalogue.parameters:
         label = f"planned {label.removeprefix('true ')}"
-    return wording.sentence(label)
-
-
-def _level_in_words(level: float | None) -> str:
-    if level is None:
-        return ""
-    return "under 0.1%" if level < 0.001 else percent(level)
+    return wording.sentence(wording.in_protocol_nouns(solution, label))
 
 
 def _explanation(solution: Solution, size_columns: dict[str, str], *, has_levels: bool) -> str:

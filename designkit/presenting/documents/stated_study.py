@@ -4,10 +4,12 @@ import math
 
 from designkit.checking.audit.case import AuditCase
 from designkit.checking.audit.claims import claims_of
-from designkit.checking.audit.stated_studies import stated_runs
+from designkit.checking.audit.stated_studies import Run, stated_runs
 from designkit.presenting import adequacy
-from designkit.solving.solution import Solution, scenario_of
+from designkit.solving.results import Result
+from designkit.solving.solution import Solution, resolved, scenario_of
 
+_COUNTS = ("n1", "n2", "n_total", "clusters_total", "events")
 _CLEAR_VERDICTS = ("sufficient", "marginal", "underpowered")
 _OTHER_READINGS = ("_in_doubt", "alpha_at_stated", *(f"_{x}" for x in adequacy.OTHER_MEANINGS))
 
@@ -18,7 +20,7 @@ def described(solution: Solution) -> Solution:
 
 
 def stated_study(solution: Solution) -> Solution | None:
-    """Return the study whose power is the one "as stated", if one stated size gives it.
+    """Return the study whose power is the one "as stated", if the stated sizes are all its own.
 
     Return None where no size is stated, or its verdict needs more words than that study's text.
     """
@@ -36,6 +38,23 @@ def stated_study(solution: Solution) -> Solution | None:
     case = AuditCase(scenario, solution, claims_of(solution, scenario))
     achieved = result.outputs[f"{model.aim.key}_at_stated"]
     for runs in stated_runs([case])[case].values():
-        if len(runs) == 1 and math.isclose(runs[0].achieved, achieved):
-            return Solution.of(runs[0].result)
+        one = _one_study(runs)
+        if one and math.isclose(one.outputs.get(model.aim.key, math.nan), achieved):
+            return Solution.of(one)
     return None
+
+
+def _one_study(runs: list[Run]) -> Result | None:
+    """Return the study that has every stated count, or None if they contradict each other.
+
+    Stated subjects and events make one study, whose follow-up lasts until those events.
+    """
+    by_events = [run.result for run in runs if "events" in run.result.inputs]
+    by_subjects = [run.result for run in runs if "events" not in run.result.inputs]
+    for results in (by_events, by_subjects):
+        if len({tuple(each.outputs.get(key) for key in _COUNTS) for each in results}) > 1:
+            return None
+    if not (by_events and by_subjects):
+        return runs[0].result if runs else None
+    change = {"events": by_events[0].inputs["events"], "follow_up": None}
+    return resolved(by_subjects[0], [change])[0]
