@@ -260,7 +260,7 @@ def _draw_power_curves(
         axes.set_ylim(0, 1.02)
         axes.yaxis.set_major_formatter(PercentFormatter(1))
     elif wording.is_in_percentage_points(solution):
-        axes.yaxis.set_major_formatter(lambda y, _: f"{100 * y:g}")
+        axes.yaxis.set_major_formatter(PercentFormatter(1, symbol=""))
     if _is_share(solution, axis):
         axes.xaxis.set_major_formatter(PercentFormatter(1))
     if axis == curves.SIZE:
@@ -311,7 +311,7 @@ def _draw_power_curve(
         here, achieved = marks[0]
         offset = (8, -16 if achieved > 0.15 and not solution.model.aim.falls else 10)
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
-        place = percent(here) if _is_share(solution, axis) else figure(here, 4)
+        place = wording.level_in_percent(here, 3) if _is_share(solution, axis) else figure(here, 4)
         text = f"{place}: {wording.aim_amount(solution, achieved)}"
         _annotate(axes, text, (here, achieved), offset, fontsize=9, bbox=box)
 

@@ -259,8 +259,8 @@ class ProportionEstimate(BuiltinTest):
         yield dk.Notice.about_count(
             without_rounding_error(fewest),
             "skewed-cell",
-            "The Wald interval covers too seldom here: n p or n (1 - p) is {count:.3g}, under "
-            "{minimum}.",
+            "The Wald interval covers too seldom here: the rarer result is expected {count:.3g} "
+            "times, which is under {minimum}.",
             where=self.interval == "wald",
             instead=_EACH_INTERVAL,
         )

@@ -304,8 +304,8 @@ class Proportion(
         too_few = dk.Notice.about_count(
             without_rounding_error(fewest),
             "skewed-cell",  # Gregory (2019)
-            "The normal approximation is doubtful: n p0 or n (1 - p0) is {count:.3g}, under "
-            "{minimum}.",
+            "The normal approximation is doubtful: under the null hypothesis, the rarer result is "
+            "expected {count:.3g} times, which is under {minimum}.",
             instead=_EXACT,
         )
         yield too_few
