@@ -17,7 +17,7 @@ def test_precision_has_no_hypotheses_in_its_words_or_its_plot():
     keys = {"test": "proportion", "p": 0.5, "half_width": 0.05}
     assert outputs(keys)["n"] == 385
     assert not {"null", "hypothesis", "power"} & set(dk.paragraph(keys).split())
-    assert dk.plot(keys).axes[0].get_ylabel() == "Half-width"
+    assert dk.plot(keys).axes[0].get_ylabel() == "Half-width (percentage points)"
 
 
 def test_precision_for_an_outsiders_test_through_a_stack(cli_results, write):
