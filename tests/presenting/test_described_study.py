@@ -144,7 +144,7 @@ def test_a_trial_that_ends_on_a_date_keeps_its_participants():
         ),
         (
             SURVIVAL | {"power": 0.9, "stated_events": 320, "stated_n_total": 520},
-            ["We will randomise 520", "the 520 participants and the 320 events"],
+            ["We will randomise 520", "520 participants and the 320 events", "up of 12 months"],
             "we would",
         ),
         (

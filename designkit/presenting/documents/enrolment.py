@@ -290,12 +290,14 @@ def total_in_words(solution: Solution) -> str:
     return f"{who} {terms.enrolled}{clusters} ({outputs['n_total']:,} analysed)"
 
 
+def events_in_words(solution: Solution) -> str:
+    events = counted(round(solution.result.outputs["events"]), "events")
+    return f"{events} in each comparison" if _group_count(solution) > 2 else events
+
+
 def _events_sentence(solution: Solution) -> str:
     """Give the number of events, with the time by which they are expected if that is known."""
-    outputs, unit = solution.result.outputs, solution.result.inputs.get("unit")
-    events = counted(round(outputs["events"]), "events")
-    if _group_count(solution) > 2:
-        events += " in each comparison"
+    events, unit = events_in_words(solution), solution.result.inputs.get("unit")
     times = (each.duration for each in wording.findings_of(solution) if each.duration)
     when = next((f"{figure(x, 3)} {unit or 'time units'} after the start" for x in times), "")
     if not waits_for_events(solution):

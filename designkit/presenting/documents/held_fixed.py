@@ -3,7 +3,6 @@
 import numpy as np
 
 from designkit.contract.errors import listed
-from designkit.contract.sizes import counted
 from designkit.numerics.arrays import Columns
 from designkit.presenting import wording
 from designkit.presenting.documents import enrolment
@@ -82,7 +81,7 @@ def in_words(solution: Solution) -> str:
     elif _keeps_subjects(solution):
         kept.append(f"the {enrolment.total_in_words(solution)}")
     if enrolment.waits_for_events(solution):
-        kept.append(f"the {counted(round(outputs['events']), 'events')}")
+        kept.append(f"the {enrolment.events_in_words(solution)}")
     elif "events" in outputs:
         consequence = " The analysis does not wait for a number of events, so that number changes."
     if _runs_until_events(solution):

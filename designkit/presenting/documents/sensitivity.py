@@ -105,8 +105,8 @@ def _explanation(solution: Solution, size_columns: dict[str, str], *, has_levels
         if target is not None and not wording.aims_at_criteria(solution):
             goal += f" of {wording.aim_amount(solution, target, exact=True)}"
         text += f" The sizes in the table are those that {goal} would need"
-        if held_fixed.duration(solution, solution.values):
-            text += " with the planned follow-up"
+        if held_fixed.duration(solution, solution.values) and "follow_up" in solution.result.inputs:
+            text += f" with a minimum follow-up of {wording.value_in_words(solution, 'follow_up')}"
         losses, terms = wording.losses_in_words(solution), wording.terms(solution)
         if "n_enrolled" in size_columns:
             text += f": the number {terms.enrolled} allows for {losses}"
