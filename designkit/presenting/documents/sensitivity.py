@@ -160,7 +160,10 @@ def _same_effect_sentence(solution: Solution, moves: list[dict[str, float]]) -> 
     """Say which key moves with a baseline to keep the effect, after a space; or return ""."""
     sentences = []
     made = (move for move in moves if len(move) == 2 and not np.isnan([*move.values()]).any())
-    for pair in dict.fromkeys(map(tuple, made)):
+    pairs = dict.fromkeys(map(tuple, made))
+    if pairs and solution.study.outcomes:
+        return " Where an outcome's baseline changes, its effect stays the same."
+    for pair in pairs:
         baseline, other = (wording.label_of(solution, key) for key in pair)
         if effect := solution.study.of_key(pair[0])[0].effect:
             sentences.append(
