@@ -22,6 +22,7 @@ SCREENING = ACCURACY | {"half_width": 0.05, "interval": "exact", "prevalence": 0
 SURVEY = {"test": "proportion", "p": 0.12, "half_width": 0.025, "interval": "wilson"}
 SURVEY |= {"design": "survey", "design_effect": 1.8, "population": 9000, "dropout": 0.25}
 MARGINS = MEANS | {"delta": 0, "alternative": "non-inferiority", "margin": [1, 2], "unit": "kg"}
+DETECTABLE = {"test": "two-proportions", "p2": 0.3, "n_per_group": 392, "power": 0.9, "solve": "p1"}
 LOOK = {"test": "conditional-power", "endpoint": "two-proportions", "p1": 0.7, "p2": 0.6}
 LOOK |= {"n_per_group": 300, "n_per_group_interim": 150, "p1_interim": 0.68, "p2_interim": 0.6}
 
@@ -158,6 +159,8 @@ def test_a_trial_that_ends_on_a_date_keeps_its_participants():
             "plus or minus",
         ),
         (MEANS | LOOKS | {"timing": [0.25, 1]}, ["| 0.000015 |"], "e-0"),
+        (DETECTABLE, ["the smallest increase that"], "decrease"),
+        (DETECTABLE | {"better": "lower"}, ["the smallest decrease that"], "increase"),
         (MARGINS | {"better": "lower"}, ["is at least the margin"], "minus"),
         (
             {"test": "proportion", "p": 0.4, "p0": [0.2, 0.25], "power": 0.8},
@@ -198,5 +201,10 @@ def test_a_doubt_is_brief_in_the_paragraph_and_in_percent_everywhere(text_of):
     keys = {"test": "two-proportions", "p1": 0.55, "p2": 0.3, "power": 0.8}
     keys |= {"design": "cluster", "cluster_size": 50, "icc": 0.03}
     (better,) = (x.figures["better"] for x in dk.solve(**keys).notices if x.kind == "doubt")
-    assert paragraphs(dk.run(keys))[0].endswith(f"the power may be about {better:.0%}.")
+    (text,) = paragraphs(dk.run(keys))
+    assert "An approximate formula gives 80.4% power" in text
+    assert f"level of 5%. Its power is probably nearer {better:.0%}." in text
+    stated = paragraphs(dk.run(keys | {"stated_clusters_total": 12}))[0]
+    assert "by the formula, would be enough" in stated
+    assert "nearer" not in paragraphs(dk.run(keys), check="A simulation gave 58%.")[0]
     assert f"about {better:.0%}, where the formula gives 80%" in text_of(keys)

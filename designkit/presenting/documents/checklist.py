@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from designkit.contract import doubt_policy
+from designkit.contract.aims import POWER
 from designkit.contract.common_keys import FREE_TEXT, MARGIN_KEYS
 from designkit.contract.protocol_keys import REDUCTION_MARGINS
 from designkit.contract.records import WarningKind
@@ -18,7 +19,7 @@ from designkit.solving.solution import Solution
 _MEASURED = (None, "alpha", "confidence", "method")  # the keys of the doubts about those
 _POWERS = "power is about {better:.0%}, where the formula gives {claimed:.0%}."
 _LEVELS = "The true type I error rate is about {level:.2%}, where {alpha:.2%} is intended."
-_OTHER_POWER = "The formula is approximate for this study, and the power may be about {better:.0%}."
+_OTHER_POWER = "Its power is probably nearer {better:.0%}."  # follows the name of the analysis
 _OTHER_LEVEL = "The true type I error rate of this analysis may be about {level:.2%}."
 # For each sentence of the policy on doubts: the same in percent, and what a protocol's text says
 # in place of the whole doubt, if that can be shorter.
@@ -77,19 +78,42 @@ def _doubts(solution: Solution) -> list[RowNotice]:
     return [each for each in solution.result.notices if each.kind == "doubt" and each.about_study]
 
 
+def _short_form(solution: Solution, doubt: RowNotice) -> str:
+    """Return a doubt's short form, or "" if it has none or is about another power than the text."""
+    claimed = (doubt.figures or {}).get("claimed")
+    if claimed is not None:
+        is_plain = solution.model.aim is POWER and not solution.model.conditional
+        if solution.study.outcomes or not is_plain or abs(claimed - solution.achieved) > 1e-6:
+            return ""
+    return _in_percent(doubt)[1]
+
+
+def better_power(solution: Solution) -> str:
+    """Return the sentence that gives the lowest of the doubts' figures for the power, or ""."""
+    doubts = [x for x in _doubts(solution) if _corrects_power(solution, x)]
+    if not doubts:
+        return ""
+    return _short_form(solution, min(doubts, key=lambda x: (x.figures or {})["better"]))
+
+
+def _corrects_power(solution: Solution, doubt: RowNotice) -> bool:
+    return "claimed" in (doubt.figures or {}) and bool(_short_form(solution, doubt))
+
+
 def limitations(solution: Solution, *, measured: bool = False) -> list[str]:
-    """Word the doubts for the protocol's text, briefly where they give a better figure.
+    """Word the doubts for the protocol's text, but for those that `better_power` gives.
 
     With ``measured``, give only those about the power, the level or the coverage, which a
     simulation measures.
     """
     doubts = (each for each in _doubts(solution) if not measured or each.key in _MEASURED)
-    return list(dict.fromkeys(_in_percent(x)[1] or caution(solution, x) for x in doubts))
+    others = (each for each in doubts if not _corrects_power(solution, each))
+    return list(dict.fromkeys(_short_form(solution, x) or caution(solution, x) for x in others))
 
 
 def doubts_in_full(solution: Solution) -> list[str]:
-    """Word with their reasons the doubts that `limitations` gives briefly."""
-    return [caution(solution, each) for each in _doubts(solution) if _in_percent(each)[1]]
+    """Word with their reasons the doubts that the protocol's text gives briefly."""
+    return [caution(solution, each) for each in _doubts(solution) if _short_form(solution, each)]
 
 
 def checklist(solution: Solution, as_written: Solution | None = None) -> list[str]:

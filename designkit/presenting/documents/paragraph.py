@@ -13,7 +13,7 @@ from designkit.contract.errors import listed
 from designkit.contract.figures import percent
 from designkit.presenting import adequacy, monte_carlo, wording
 from designkit.presenting.documents import claims, enrolment
-from designkit.presenting.documents.checklist import example_labels, limitations
+from designkit.presenting.documents.checklist import better_power, example_labels, limitations
 from designkit.presenting.documents.interim_look import harm_in_words
 from designkit.presenting.documents.phrases import ACHIEVED, phrases_of
 from designkit.presenting.documents.stated_study import stated_study
@@ -70,6 +70,8 @@ def paragraphs(
         text = _computed_size_text(first, facts)
     settled = [doubt for each in solutions for doubt in limitations(each, measured=True)]
     doubts = [doubt for doubt in facts.doubts if not (check and doubt in settled)]
+    if check:  # it gives the power of the planned analysis
+        text = (each for each in text if each not in map(better_power, solutions))
     main = [*text, *_users_sentences(first), check, *doubts]
     return [" ".join(filter(None, x)) for x in ([_draft(first)], main, facts.stopping) if any(x)]
 
@@ -245,7 +247,10 @@ def _computed_size_text(solution: Solution, facts: Facts) -> Sentences:
 def _verdict_on_stated_size(solution: Solution) -> list[str]:
     """Compare a stated size with the target, and say how one beside dropout was understood."""
     outputs, key = solution.result.outputs, f"{solution.model.aim.key}_at_stated"
-    found = [adequacy.against_target(solution, enrolment.needed(solution))]
+    needed = enrolment.needed(solution)
+    if better_power(solution):  # the planned analysis needs another size
+        needed += ", by the formula,"
+    found = [adequacy.against_target(solution, needed)]
     if f"{key}_after_dropout" in outputs and f"{key}_if_analysed" not in outputs:
         reached = _measure(solution, wording.aim_value(solution, outputs[f"{key}_after_dropout"]))
         found.append(
@@ -377,6 +382,10 @@ def _answer(solution: Solution, facts: Facts, subject: str) -> Sentences:
     assuming = f", assuming {assumed[0]}{_source(solution)}" if is_short else ""
     if wording.aims_at_criteria(solution):
         yield f"{_criteria_clause(solution)} for {analysis}{assuming}."
+    elif analysis and (better := better_power(solution)):
+        power = _measure(solution, wording.aim_value(solution, solution.achieved))
+        yield f"An approximate formula gives {power} to {facts.goal}{assuming}."
+        yield from (f"The planned analysis is {analysis}.", better)
     elif ACHIEVED in facts.goal:
         yield f"{subject} will {facts.goal.replace(ACHIEVED, _precision(solution))}{assuming}."
     elif wording.words_of(solution).aim and not facts.goal:
@@ -512,10 +521,21 @@ def _unknown_sentence(solution: Solution) -> str:
     if wording.aims_at_criteria(solution):
         return f"The {label} was calculated as the value at which every criterion is just met."
     if parameter.role == "effect" and claims.detects_effect(solution):
-        return f"This effect is the smallest that the study can detect with that {measure}."
+        change = _change(solution)
+        return f"This is the smallest {change} that the study can detect with that {measure}."
     if parameter.role == "size" or parameter.whole or (parameter.dimension and not parameter.role):
         return f"The {label} was chosen to reach this {measure}."
     return f"The {label} was calculated as the value at which the study has this {measure}."
+
+
+def _change(solution: Solution) -> str:
+    """Name an effect by its direction, as a smaller one may be detected in the other."""
+    effect, trial = solution.study.effect, solution.study.trial
+    if effect is None or effect.unsigned:
+        return "effect"
+    if not (solution.catalogue.sizes.groups or effect.absolute):
+        return "effect in this direction"
+    return "increase" if effect.distance_from(trial.null) > 0 else "decrease"
 
 
 def _uncertainty(solution: Solution) -> Sentences:
