@@ -27,14 +27,12 @@ SIDE = "tested side"  # in the solver's state: +1 or -1 for a one-sided test, an
 
 
 def model_of(question: Question) -> Model:
+    """Return the model that evaluates a question's test and designs, with its priors if any."""
     catalogue, plugins = question.catalogue, plugins_of(question)
     sides = Sides.of(catalogue, question.choices)
     if alternative_key := catalogue.alternative_keys.get(question.unknown):
         sides = attrs.evolve(sides, usual=alternative_key.side)
-    wrapper = ScalarCodeWrapper(
-        row_by_row=not catalogue.test.has_formula,
-        checks_rows=not all(plugin.built_in for plugin in plugins.values()),
-    )
+    wrapper = ScalarCodeWrapper(checks_rows=not all(x.built_in for x in plugins.values()))
     return (ModelWithPriors if question.priors else Model)(
         catalogue=catalogue,
         choices=question.choices,

@@ -25,7 +25,6 @@ DOMAIN_ERRORS: ErrorTypes = (ValueError, ArithmeticError)  # as `math` raises ou
 class ScalarCodeWrapper:
     """Evaluates a function of plugin code on arrays where that is right, and else row by row."""
 
-    row_by_row: bool = False
     # Whether a few rows are evaluated alone too, to detect mixing. Built-ins are tested instead.
     checks_rows: bool = False
     mixes_rows: bool = False  # if so, the solver solves each scenario by itself
@@ -36,7 +35,7 @@ class ScalarCodeWrapper:
     ) -> Array:
         """Return the function's number for each row, or NaN for a row outside its domain."""
         size = length(values)
-        if size > 1 and not self.row_by_row:
+        if size > 1 and not self.mixes_rows:
             try:
                 together = function(values)
             except DesignkitError:
@@ -49,7 +48,6 @@ class ScalarCodeWrapper:
                 ):
                     return together
                 self.mixes_rows = True
-            self.row_by_row = True
         return self._each_alone(function, values, list(range(size)), domain_errors)
 
     def check_outputs(
