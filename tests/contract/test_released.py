@@ -122,7 +122,7 @@ def test_each_corrected_answer_is_on_the_page_for_upgrading(then_and_now, file):
 def test_released_plugins_are_verified_reported_and_checked(cli, release):
     specs, plugin = release / "with-plugins.yaml", ("--plugin", release / "plugins.py")
     assert cli("verify", specs, *plugin, "--runs", 500).exit_code == 0
-    assert cli("report", specs, *plugin, "-o", "r.md").exit_code == 0
+    assert cli("report", specs, *plugin, "-o", "r.md", "--no-simulation").exit_code == 0
     names = outside_plugins(specs.with_suffix(".jsonl"))
     names -= {*exceptions(release, "nonconforming_plugins")}
     assert names

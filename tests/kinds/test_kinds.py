@@ -175,7 +175,8 @@ def slips(catalogue, keys, power):
 
 @pytest.mark.parametrize("name", TESTS)
 def test_a_remedy_gets_past_its_error(name):
-    wrong = (each[1] | slip for each in pairings(name, 4) for slip in slips(*each))
+    studies = pairings(name, 4)[: None if DEEP else 2]  # each has dozens of slips
+    wrong = (each[1] | slip for each in studies for slip in slips(*each))
     assert_all_hold(x for keys in wrong for x in labelled(keys, faults.false_remedies(keys)))
 
 
