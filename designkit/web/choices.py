@@ -217,20 +217,21 @@ def _first_valid(draft: Draft, before: Keys, request: Request) -> tuple[Draft, R
         error = new_error(Draft(before), found)
         if not error or error.key != aim:
             break
-    for form in _other_forms(found, error) if error and request.form is None else ():
+    for form in _other_forms(found) if request.form is None else ():
         other = revised(draft, before, attrs.evolve(tried, form=form))
-        if not new_error(Draft(before), other):
+        if not input_errors(other.keys):
             return other, attrs.evolve(tried, form=form)
     return found, tried
 
 
-def _other_forms(draft: Draft, error: DesignkitError) -> Iterator[Form]:
+def _other_forms(draft: Draft) -> Iterator[Form]:
     """For an error in an example or a further outcome, yield forms that replace only examples.
 
     A further survival outcome, for example, needs a timeline, which it does not need alone.
     """
     catalogue, kept = catalogue_for(draft.values), {*draft.user_values, draft.values.get("solve")}
-    if catalogue and error.key in (*draft.examples, *catalogue.outcomes):
+    at_fault = {error.key for error in input_errors(draft.keys)}
+    if catalogue and at_fault & {*draft.examples, *catalogue.outcomes}:
         for forms in reversed(catalogue.forms):  # those of the newest outcome first
             yield from [x for x in forms.ordered if forms.keys & kept <= {*x}][:_MOST_TRIED]
 

@@ -61,10 +61,8 @@ def implied_by(catalogue: Catalogue, keys: Collection[str]) -> set[str]:
 
 def form_in_use(forms: Forms, given: Collection[str]) -> Form:
     """Return the shortest of the forms that hold most of the given keys."""
-    relevant = forms.keys.intersection(given)
-    if not relevant:
-        return forms.ordered[0]
-    return min(forms.ordered, key=lambda form: (len(relevant.difference(form)), len(form)))
+    is_open = forms.keys.isdisjoint(given)
+    return forms.ordered[0] if is_open else nearest_form(sorted(forms.ordered, key=len), given)
 
 
 def nearest_form(forms: Iterable[Form], given: Collection[str]) -> Form:

@@ -1,6 +1,7 @@
 """The options of the form's menus that could only lead to an error."""
 
 from functools import cache
+from itertools import chain
 from urllib.parse import urlencode
 
 from designkit.contract.errors import DesignkitError
@@ -56,7 +57,10 @@ def further_tests(test: str, design: str, key: str) -> list[str]:
 def _further_tests(test: str, design: str, key: str, _plugins: tuple[object, ...]) -> list[str]:
     """Try each test among examples. The last argument only keys the cache to the plugins."""
     draft = choices.after_choice(Draft({"test": test, "design": design}), {"changed": "design"})
-    names = (x for x in starts.tests_for("other") if starts.accepts(draft.values | {key: x}))
-    if outline.input_errors(draft.keys):
-        return list(names)
-    return [x for x in names if not outline.input_errors(_after(draft, key, x).values)]
+    names = [x for x in starts.tests_for("other") if starts.accepts(draft.values | {key: x})]
+    # The first outcome may need another form, such as a timeline, before any other fits.
+    drafts = chain([draft], (_after(draft, key, name) for name in names))
+    valid = next((each for each in drafts if not outline.input_errors(each.values)), None)
+    if valid is None:
+        return names
+    return [x for x in names if not outline.input_errors(_after(valid, key, x).values)]

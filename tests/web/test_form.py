@@ -23,6 +23,7 @@ LOOK |= {"delta_interim": "-3", "n_per_group_interim": "40", "n_per_group": "100
 # These are offered, and their error, at this key, says what else the user must give.
 NEEDS_MORE = {
     ("rates", "covariates"): "r_squared",
+    ("log-rank", "several-outcomes"): "second",
     ("cox-regression", "several-outcomes"): "second",
 }
 
