@@ -129,7 +129,8 @@ def _as_stated(solution: Solution) -> Figure:
     if (value := outputs.get(f"{aim}_in_doubt")) is not None:
         caveats.append(f"in doubt: the {label} is about {wording.aim_value(solution, value)}")
     if (value := outputs.get(f"{aim}_at_stated_after_dropout")) is not None:
-        caveats.append(f"{wording.aim_value(solution, value)} if only so many are enrolled")
+        lower = wording.aim_value(solution, value)
+        caveats.append(f"if the stated size is the number enrolled, the {label} is {lower}")
     value = wording.aim_value(solution, outputs[f"{aim}_at_stated"])
     return Figure(value, f"{label} as stated", "; ".join(caveats))
 
