@@ -322,10 +322,8 @@ _ADVICE = (
     (
         "*prevalence",
         "p0 deviation",
-        "For a diagnostic test, keep it, give the expected value as p, and add accuracy: "
-        "sensitivity or specificity, with half_width in place of power and p0. A test against a "
-        "goal p0 does not take it: n then counts those with the disease, so divide n by the "
-        "prevalence; or, for a specificity, by 1 less it. In a survey, the prevalence is p.",
+        "It gives the number to screen, in a planned study with test: proportion. Otherwise "
+        "drop it: n counts only those who are found. In a survey, the prevalence is p.",
     ),
     (
         "response_rate expected_response*",
@@ -333,12 +331,10 @@ _ADVICE = (
         "For the share who reply, give 1 less it as dropout.",
     ),
     (
-        "accuracy sensitivity specificity",
+        "sensitivity specificity",
         "p0 deviation",
-        "Give the expected value as p. For an interval, give half_width in place of power and p0, "
-        "with prevalence, and accuracy: sensitivity or specificity. A test against a goal p0 takes "
-        "p alone: n then counts those with the disease for a sensitivity, or without it for a "
-        "specificity.",
+        "Give the expected value as p, with accuracy: sensitivity or specificity, and the goal as "
+        "p0. For an interval, give half_width in place of power and p0.",
     ),
     ("*periods", "steps", "Give steps, which is one less than the number of periods."),
     (

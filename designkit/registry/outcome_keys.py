@@ -69,6 +69,10 @@ def outcome_parameters(
 ) -> dict[str, Parameter]:
     """Return the declarations of a further outcome's keys, each with ``key`` as its prefix."""
     own = {each.name: each for each in relative_change_keys(test)} | dict(test.parameters)
+    for parameter in test.parameters.values():  # the first outcome alone says how a size is counted
+        if parameter.role == "size" and parameter.instead_of:
+            for name in (parameter.name, *parameter.instead_of.needs):
+                own.pop(name, None)
     for parameter in common_keys.hypothesis_parameters(test):
         if parameter.name == "alternative":
             choices = tuple(each for each in parameter.choices if each in _ALTERNATIVES)

@@ -20,7 +20,8 @@ OF_THE_CONTRACT = {
     *("exposure", "parameters", "median", "sd_log", "limit", "coverage"),
     "r_squared_cluster",  # an argument of Trial.with_covariates
     *("sides", "better"),  # keys of the core, which a test may replace with its own
-    "population",  # like design_effect, a step of the calculation by hand that an audit retraces
+    # Like design_effect, these are steps of the calculation by hand that an audit retraces.
+    *("population", "prevalence", "accuracy"),
 }
 # What the core calls its mappings of a scenario's keys.
 MAPPINGS = {"inputs", "outputs", "keys", "values", "given", "columns", "parameters", "own", "found"}

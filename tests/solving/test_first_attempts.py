@@ -17,7 +17,7 @@ ATTEMPTS = {
     "test: regression, f2: 0.15, predictors: 5, power: 0.8": "keys fit test: linear-regression.",
     "test: two-sample, effect_size: medium, power: 0.8": "0.5 for a standardised difference",
     "test: logistic-regression, odds_ratio: 2, exposure_in_controls: 20%": "test: two-proportions",
-    "test: proportion, accuracy: specificity, p: 0.9, p0: 0.8, power: 0.8": "without it for a spec",
+    "test: proportion, specificity: 0.9, p0: 0.8, power: 0.8": "accuracy: sensitivity or spec",
     "test: proportion, p: 0.9, p0: 0.8, half_width: 5%": "It goes with power",
     "test: rates, rate2: 1, rate_ratio: 0.7, accrual_rate: 20, power: 0.9": "as accrual_time",
     "test: log-rank, hazard_ratio: 0.7, median2: 9, follow_up: 24, power: 0.8": "accrual_time: 0",

@@ -114,7 +114,7 @@ def test_an_audit_tries_the_whole_model():
         ("test: simon-minimax, p0: 0.2, p: 0.4, power: 0.8", "test", "criterion: minimax"),
         ("test: proportion, precision: 5%, response_rate: 80%", "response_rate", "as dropout"),
         ("test: proportion, design: survey, response_rate: 80%", "response_rate", "as dropout"),
-        ("test: proportion, p: 0.9, p0: 0.8, n: 80, prevalence: 0.2", "prevalence", "accuracy"),
+        ("test: proportion, sensitivity: 0.9, p0: 0.8, n: 80", "sensitivity", "accuracy"),
     ],
 )  # fmt: skip
 def test_a_remedy_keeps_what_the_other_keys_mean(spec, key, remedy):

@@ -82,3 +82,15 @@ def test_an_effect_is_found_in_the_direction_that_was_typed(keys, key):
     form = Form(**keys).choose("_unknown", key)
     assert form.result().outputs[key] == pytest.approx(float(keys[key]), rel=0.01)
     assert form.choose("_unknown", "size").keys == keys
+
+
+def test_a_specificity_stays_one_when_it_is_tested_against_a_goal():
+    form = Form().choose("_start", "diagnostic")
+    assert (form.fields["p"].label, form.keys["p"]) == ("True sensitivity", "0.9")
+    form.type(p=0.9, prevalence=0.2).choose("accuracy", "specificity").choose("_aim", "power")
+    assert form.draft.examples == {"p0", "power"}
+    assert {"accuracy", "prevalence"} <= form.shown()
+    needs, screen = form.answer()["lines"]
+    assert "108" in needs
+    assert "without the disease" in needs
+    assert "135" in screen

@@ -182,6 +182,14 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
         yield dk.Notice(trial.treatments > 1, text, "design")
         for ordinal, outcome in zip(_ORDINALS, self._outcomes(test, trial), strict=False):
             yield from _outcome_errors(ordinal, outcome)
+            whom = getattr(outcome.test, "accuracy", None)
+            text = (
+                "every outcome is measured in the same subjects, but a sensitivity and a "
+                "specificity count different ones. Size each alone, at a power whose product "
+                "with the other's is the target, and screen the larger number."
+            )
+            differs = whom is not None and whom != getattr(test, "accuracy", None)
+            yield dk.Notice(differs, text, f"{ordinal}_accuracy")
         yield from self._graph_errors()
         yield from self._correlation_errors()
 

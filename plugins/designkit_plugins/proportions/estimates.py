@@ -1,6 +1,6 @@
 """One proportion, or two, when the aim is an interval and not a test."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any, ClassVar
 
 import attrs
@@ -13,6 +13,7 @@ from designkit import Array, Numbers, Trial
 from designkit_plugins.common.drawing import group_means, linearised
 from designkit_plugins.common.intervals import limit_outputs, normal_limits
 from designkit_plugins.common.protocols import BuiltinTest
+from designkit_plugins.proportions import screening
 from designkit_plugins.proportions.binomial import without_rounding_error
 from designkit_plugins.proportions.pair import ProportionPair, is_at_end
 from designkit_plugins.proportions.scales import SCALES
@@ -27,7 +28,6 @@ _INTERVALS = {
     "exact": ("Clopper-Pearson interval", "the interval's limits at the expected count"),
     "agresti-coull": ("Agresti-Coull interval", "the interval's limits at the expected count"),
 }
-_SIZES = dk.OneGroup(minimum=1)
 _EACH_INTERVAL = [{"interval": name} for name in ("wald", "wilson", "exact")]
 
 
@@ -35,13 +35,6 @@ def wilson_limit(origin: Array, z: Array, n: Array) -> Array:
     """Return the Wilson score limit: the p that lies z of its own standard errors from origin."""
     spread = np.sqrt(origin * (1 - origin) / n + (z / (2 * n)) ** 2)
     return (origin + z * z / (2 * n) + z * spread) / (1 + z * z / n)
-
-
-def _default_accuracy(given: Mapping[str, Any]) -> str | None:
-    """Return the sensitivity in a diagnostic study, unless an imperfect test gives a prevalence."""
-    has_imperfect_test = "sensitivity" in given or "specificity" in given
-    is_diagnostic = given.get("study_type") == "diagnostic" and not has_imperfect_test
-    return "sensitivity" if is_diagnostic else None
 
 
 def _accuracy_key(name: str, example: float) -> Any:
@@ -57,28 +50,6 @@ def _accuracy_key(name: str, example: float) -> Any:
     )
 
 
-def _losses(keys: Mapping[str, Any]) -> list[Array]:
-    """Return the shares that are lost in turn: at screening, and then by any dropout."""
-    is_specificity = keys.get("accuracy") == "specificity"
-    excluded = keys["prevalence"] if is_specificity else 1 - keys["prevalence"]
-    return [excluded] if keys.get("dropout") is None else [excluded, keys["dropout"]]
-
-
-def _analysed_of_screened(keys: Mapping[str, Any]) -> Array:
-    """Return how many of those screened count and do not drop out."""
-    count = keys["n_screened"]
-    for share in _losses(keys):
-        count = _SIZES.analysed("n_enrolled", {"n_enrolled": count, "dropout": share})
-    return count
-
-
-def _screened_for(count: Array, keys: Mapping[str, Any]) -> Array:
-    """Return how many must be screened for ``count`` to be analysed."""
-    for share in reversed(_losses(keys)):
-        count = _SIZES.enrolled({"n_total": count}, {"dropout": share})["n_enrolled"]
-    return count
-
-
 @attrs.frozen
 class ProportionEstimate(BuiltinTest):
     """A prevalence in a survey, or a sensitivity or specificity, by its interval.
@@ -88,49 +59,19 @@ class ProportionEstimate(BuiltinTest):
 
     topic = dk.Topic.SURVEYS
     name = "proportion"
-    sizes = _SIZES
+    sizes = screening.SIZES
     shown = dk.Shown(headlines=("n_screened",))
     outcome_kind = "binary"
 
-    p: Array = dk.number(
-        "true {proportion}: in a survey, the prevalence; for a test's accuracy, its sensitivity or "
-        "specificity, which is then named in accuracy",
-        at_least=0,
-        at_most=1,
-        unit="share",
-        example=0.4,
-    )
+    p: Array = screening.proportion_key()
     interval: str = dk.choice(
         "kind of interval; exact is Clopper and Pearson's",
         *_INTERVALS,
         synonyms={"clopper-pearson": "exact", "score": "wilson"},
     )
-    prevalence: Array = dk.number(
-        "prevalence: the share of those screened who have the disease, as for a sensitivity",
-        above=0,
-        at_most=1,
-        optional=True,
-        unit="share",
-        example=0.25,
-    )
-    n_screened: Array = dk.number(
-        "number of subjects screened, in place of n",
-        at_least=1,
-        at_most=1e15,
-        whole=True,
-        role="size",
-        example=500,
-        added=True,
-        instead_of=dk.InsteadOf("n", _analysed_of_screened, ("prevalence",)),
-    )
-    accuracy: str | None = dk.choice(
-        "measure of accuracy, which p is; by default sensitivity, in a diagnostic study",
-        "sensitivity",
-        "specificity",
-        default=_default_accuracy,
-        optional=True,
-        added=True,
-    )
+    prevalence: Array = screening.prevalence_key(added=False)
+    n_screened: Array = screening.screened_key(added=True)
+    accuracy: str | None = screening.accuracy_key()
     sensitivity: Array = _accuracy_key("sensitivity", 0.9)
     specificity: Array = _accuracy_key("specificity", 0.95)
     confidence: Array | None = None
@@ -215,11 +156,7 @@ class ProportionEstimate(BuiltinTest):
         text = "at a proportion of {p:g}, a Wald interval has no width."
         no_width = is_at_end(self.apparent_prevalence) & (self.interval == "wald")
         yield dk.Notice(no_width, text, "p", {"p": self.p}, instead=_EACH_INTERVAL)
-        if self.n_screened is not None:
-            text = "this finds nobody who counts. Raise it."
-            yield dk.Notice(trial.sample.subjects < 1, text, "n_screened")
-        if self.accuracy == "specificity" and self.prevalence is not None:
-            yield dk.Notice(self.prevalence == 1, "nobody is without the disease.", "prevalence")
+        yield from screening.errors(self, trial)
         if not self.has_imperfect_test:
             return
         text = "beside an imperfect test, p is a prevalence. Drop this."
@@ -251,9 +188,7 @@ class ProportionEstimate(BuiltinTest):
                 "drop it."
             )
             yield dk.Notice(self.prevalence == self.p, text, kind="check", remedy=remedy)
-            text = "{Key n_enrolled} is taken to count only those whose result estimates {key p}."
-            remedy = "If it counts everyone who is screened, write it as {key n_screened}."
-            yield dk.Notice(self.n_enrolled is not None, text, kind="check", remedy=remedy)
+        yield screening.enrolled_warning(self)
         apparent = self.apparent_prevalence
         fewest = self._effective_size(trial) * np.minimum(apparent, 1 - apparent)
         yield dk.Notice.about_count(
@@ -270,10 +205,7 @@ class ProportionEstimate(BuiltinTest):
         found = limit_outputs(np.clip(lower, 0, 1), np.clip(upper, 0, 1))
         if self.has_imperfect_test:
             found["apparent_prevalence"] = self.apparent_prevalence
-        if self.prevalence is not None and self.n_screened is None:
-            screened = _screened_for(trial.sample.subjects, attrs.asdict(self, recurse=False))
-            found["n_screened"] = screened.astype(np.int64)
-        return found
+        return found | screening.outputs(self, trial)
 
     @property
     def conventions(self) -> list[tuple[str, dict[str, str]]]:
@@ -291,16 +223,7 @@ class ProportionEstimate(BuiltinTest):
         name, method = _INTERVALS[self.interval]
         phrases = ("a {proportion} of {value p}",)
         if not self.has_imperfect_test:
-            whom = {"sensitivity": " with the disease", "specificity": " without the disease"}
-            subjects = "subjects" + whom.get(self.accuracy or "", "")
-            found = "" if self.accuracy else "with the disease, "
-            return dk.Words(
-                name,
-                method,
-                subjects=subjects,
-                setting=(found + "at a prevalence of {value prevalence}",),
-                phrases=phrases,
-            )
+            return screening.with_subjects(self, dk.Words(name, method, phrases=phrases))
         method += ", with Rogan and Gladen's correction for the test's errors"
         details = "The estimate is corrected for the test's errors by Rogan and Gladen's method."
         return dk.Words(name, method, details, (_ROGAN,), phrases=phrases)

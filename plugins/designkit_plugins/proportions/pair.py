@@ -18,9 +18,11 @@ from designkit_plugins.proportions.scales import SCALES
 _EFFECT_KEYS = [scale.key for scale in SCALES.values()]
 
 
-def share_key(help: str, role: Any, example: float) -> Any:
+def share_key(help: str, role: Any, example: float, **options: Any) -> Any:
     """Declare a key whose value is a proportion from 0 to 1."""
-    return dk.number(help, at_least=0, at_most=1, role=role, unit="share", example=example)
+    return dk.number(
+        help, at_least=0, at_most=1, role=role, unit="share", example=example, **options
+    )
 
 
 def is_at_end(share: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from operator import itemgetter
+from typing import Any
 
 import attrs
 import numpy as np
@@ -28,6 +29,7 @@ from designkit_plugins.common.protocols import (
     OwnStatistic,
 )
 from designkit_plugins.common.scores import score_power, score_size
+from designkit_plugins.proportions import screening
 from designkit_plugins.proportions.binomial import at_least, critical_count, without_rounding_error
 from designkit_plugins.proportions.estimates import ProportionEstimate, wilson_limit
 from designkit_plugins.proportions.pair import is_at_end, share_key, snap_to_bounds
@@ -67,7 +69,8 @@ class Proportion(
             {"p": 0.9, "prevalence": 0.2, "half_width": 0.05},
         ),
     )
-    sizes = dk.OneGroup(minimum=1)
+    sizes = screening.SIZES
+    shown = dk.Shown(headlines=("n_screened",))
     margins = True
     forms = ("p p0", "deviation p0")
     added_forms = ("delta p0", "delta p")
@@ -82,8 +85,10 @@ class Proportion(
         ),
     )
 
-    p: Array = share_key("true {proportion}", "effect", 0.4)
-    p0: Array = share_key("reference {proportion}", None, 0.25)
+    p: Array = screening.proportion_key("effect")
+    p0: Array = share_key(
+        "reference {proportion}", None, 0.25, examples=screening.example_of_accuracy(0.8)
+    )
     deviation: Array = dk.number(
         "deviation from the reference proportion, unsigned; two-sided takes the worse side",
         at_least=0,
@@ -100,6 +105,11 @@ class Proportion(
         added=True,
     )
     method: str = dk.choice("test statistic; normal uses the variance under the null", *_NAMES)
+    prevalence: Array = screening.prevalence_key(added="reused")
+    n_screened: Array = screening.screened_key(added="reused")
+    accuracy: str | None = screening.accuracy_key()
+    dropout: Array | None = None
+    n_enrolled: Array | None = None
 
     @property
     def true_p(self) -> Array:
@@ -149,7 +159,8 @@ class Proportion(
 
     def with_shares(self, shares: Sequence[Array]) -> "Proportion":
         """Return a copy with this true proportion."""
-        return Proportion(p=shares[0], p0=self.reference, method=self.method)
+        differences: dict[str, Any] = dict.fromkeys(("deviation", "delta"))
+        return attrs.evolve(self, p=shares[0], p0=self.reference, **differences)
 
     def null_shares(self, trial: Trial) -> tuple[Array]:
         """Return the proportion under the null hypothesis, as a tuple of one."""
@@ -271,6 +282,7 @@ class Proportion(
         return np.where((cut > 0) & (cut < 1), p, np.nan)
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        yield from screening.errors(self, trial)
         if self.true_p is None:
             text = "a deviation has no sign, so it cannot go with a margin. Give p."
             yield dk.Notice(trial.alternative == "equivalence", text, "deviation")
@@ -296,6 +308,7 @@ class Proportion(
         yield dk.Notice(trial.n > self.largest_size, text, "method", instead=[{"method": "normal"}])
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        yield screening.enrolled_warning(self)
         if self.sawtoothed:
             return
         nulls = [self.reference + null for _, null in trial.tails()]
@@ -352,7 +365,7 @@ class Proportion(
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         p = self.outcome_share(trial)
-        found: dict[str, Array] = {}
+        found = screening.outputs(self, trial)
         if self.p is None:
             found["p"] = p
         elif self.p0 is None:
@@ -367,7 +380,8 @@ class Proportion(
 
     def words(self, trial: Trial) -> dk.Words:
         method = "the binomial distribution" if self.sawtoothed else "the normal approximation"
-        return dk.Words(_NAMES[self.method], method, summaries="proportions", phrases=PHRASES)
+        words = dk.Words(_NAMES[self.method], method, summaries="proportions", phrases=PHRASES)
+        return screening.with_subjects(self, words)
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array | None:
         """Return whether each simulated exact test rejects; None for the z tests."""

@@ -1,0 +1,147 @@
+"""One proportion as a sensitivity or a specificity, and the number that must be screened for it."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal, Protocol, TypeAlias
+
+import attrs
+import numpy as np
+
+import designkit as dk
+from designkit import Array, Trial
+
+SIZES = dk.OneGroup(minimum=1)
+_WHOM = {"sensitivity": " with the disease", "specificity": " without the disease"}
+_Added: TypeAlias = bool | Literal["reused"]
+
+
+class Screened(Protocol):
+    """A test with the keys that this module declares, and the core's keys for losses."""
+
+    @property
+    def prevalence(self) -> Array | None: ...
+    @property
+    def n_screened(self) -> Array | None: ...
+    @property
+    def accuracy(self) -> str | None: ...
+    @property
+    def dropout(self) -> Array | None: ...
+    @property
+    def n_enrolled(self) -> Array | None: ...
+
+
+def example_of_accuracy(value: float) -> dict[str, dict[str, float]]:
+    """Return a key's ``examples``, for where the proportion is a measure of accuracy."""
+    return {"accuracy": dict.fromkeys(_WHOM, value)}
+
+
+def proportion_key(role: Literal["effect"] | None = None) -> Any:
+    """Declare `p`, which means the same for an interval and for a test."""
+    return dk.number(
+        "true {proportion}: in a survey, the prevalence; for a test's accuracy, its sensitivity or "
+        "specificity, which is then named in accuracy",
+        at_least=0,
+        at_most=1,
+        role=role,
+        unit="share",
+        example=0.4,
+        examples=example_of_accuracy(0.9),
+    )
+
+
+def prevalence_key(added: _Added) -> Any:
+    return dk.number(
+        "prevalence: the share of those screened who have the disease, as for a sensitivity",
+        above=0,
+        at_most=1,
+        optional=True,
+        unit="share",
+        example=0.25,
+        added=added,
+    )
+
+
+def screened_key(added: _Added) -> Any:
+    return dk.number(
+        "number of subjects screened, in place of n",
+        at_least=1,
+        at_most=1e15,
+        whole=True,
+        role="size",
+        example=500,
+        added=added,
+        instead_of=dk.InsteadOf("n", _analysed_of_screened, ("prevalence",)),
+    )
+
+
+def accuracy_key() -> Any:
+    return dk.choice(
+        "measure of accuracy, which p is; by default sensitivity, in a diagnostic study",
+        *_WHOM,
+        default=_default_accuracy,
+        optional=True,
+        added=True,
+    )
+
+
+def _default_accuracy(given: Mapping[str, Any]) -> str | None:
+    """Return the sensitivity in a diagnostic study, unless an imperfect test gives a prevalence."""
+    has_imperfect_test = "sensitivity" in given or "specificity" in given
+    is_diagnostic = given.get("study_type") == "diagnostic" and not has_imperfect_test
+    return "sensitivity" if is_diagnostic else None
+
+
+def _losses(keys: Mapping[str, Any]) -> list[Array]:
+    """Return the shares that are lost in turn: at screening, and then by any dropout."""
+    is_specificity = keys.get("accuracy") == "specificity"
+    excluded = keys["prevalence"] if is_specificity else 1 - keys["prevalence"]
+    return [excluded] if keys.get("dropout") is None else [excluded, keys["dropout"]]
+
+
+def _analysed_of_screened(keys: Mapping[str, Any]) -> Array:
+    """Return how many of those screened count and do not drop out."""
+    count = keys["n_screened"]
+    for share in _losses(keys):
+        count = SIZES.analysed("n_enrolled", {"n_enrolled": count, "dropout": share})
+    return count
+
+
+def _screened_for(count: Array, keys: Mapping[str, Any]) -> Array:
+    """Return how many must be screened for ``count`` to be analysed."""
+    for share in reversed(_losses(keys)):
+        count = SIZES.enrolled({"n_total": count}, {"dropout": share})["n_enrolled"]
+    return count
+
+
+def errors(test: Screened, trial: Trial) -> Iterator[dk.Notice]:
+    """Yield the errors of a screening that finds nobody."""
+    if test.n_screened is not None:
+        text = "this finds nobody who counts. Raise it."
+        yield dk.Notice(trial.sample.subjects < 1, text, "n_screened")
+    if test.accuracy == "specificity" and test.prevalence is not None:
+        yield dk.Notice(test.prevalence == 1, "nobody is without the disease.", "prevalence")
+
+
+def enrolled_warning(test: Screened) -> dk.Notice:
+    """Return the warning that a number enrolled may have been meant as the number screened."""
+    text = "{Key n_enrolled} is taken to count only those whose result estimates {key p}."
+    remedy = "If it counts everyone who is screened, write it as {key n_screened}."
+    is_open = test.prevalence is not None and test.n_enrolled is not None
+    return dk.Notice(is_open, text, kind="check", remedy=remedy)
+
+
+def outputs(test: Screened, trial: Trial) -> dict[str, Array]:
+    """Return the number to screen, if there is a prevalence and that number is not given."""
+    if test.prevalence is None or test.n_screened is not None:
+        return {}
+    keys = {"prevalence": test.prevalence, "accuracy": test.accuracy, "dropout": test.dropout}
+    return {"n_screened": _screened_for(trial.sample.subjects, keys).astype(np.int64)}
+
+
+def with_subjects(test: Screened, words: dk.Words) -> dk.Words:
+    """Return the words with those who are counted, and the prevalence at which they are found."""
+    found = "" if test.accuracy else "with the disease, "
+    return attrs.evolve(
+        words,
+        subjects="subjects" + _WHOM.get(test.accuracy or "", ""),
+        setting=(found + "at a prevalence of {value prevalence}",),
+    )
