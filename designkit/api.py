@@ -36,6 +36,7 @@ MOST_IN_A_DOCUMENT = 20_000  # results: a document is held whole in memory, and 
 
 
 def _display(results: Sequence[Result], html: bool) -> str:
+    """Render results as HTML or as text, for a notebook or the Python prompt."""
     from designkit.presenting.tables import display
 
     return display.as_html(results) if html else display.as_text(results)

@@ -181,5 +181,6 @@ def _pilot_of(test: Any, trial: Trial) -> _Pilot:
 
 @lru_cache(maxsize=4096)
 def _cached_pilot(declared: Any, fields: Any, groups: int) -> _Pilot:
+    """Return the pilot simulation of a test that is rebuilt from its class and fields."""
     is_known = not any(isinstance(x, float) and np.isnan(x) for _, x in fields)
     return _Pilot(declared(**dict(fields)), groups, is_known)

@@ -247,6 +247,7 @@ class TwoGroups(Sizes):
         }
 
     def _groups_at_step(self, step: Array, values: Columns, *, whole: bool) -> Columns:
+        """Return the group sizes at a step, by the allocation ratio or beside a given group."""
         first, second = self.groups
         if first in values or second in values:
             return {second if first in values else first: step}

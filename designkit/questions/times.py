@@ -65,6 +65,7 @@ def time_scale(catalogue: Catalogue, given: Mapping[str, Any]) -> TimeScale | No
 
 
 def _time_scale(catalogue: Catalogue, given: Mapping[str, Any]) -> TimeScale | None:
+    """Return the unit to which a scenario's times are converted, or None if none has a unit."""
     for key, raw in given.items():
         unit = first_unit(raw)
         parameter = catalogue.parameter(key) if unit else None

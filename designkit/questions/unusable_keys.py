@@ -193,6 +193,7 @@ def _labelled(keys: Iterable[Parameter], last: str = "and") -> str:
 
 
 def _lacking_in_words(catalogue: Catalogue, keys: list[str]) -> str:
+    """Return a sentence that lists these missing keys with their labels, or an empty string."""
     lacking = _labelled(catalogue.parameters[key] for key in keys)
     return f"The study still lacks {lacking}." if keys else ""
 

@@ -46,6 +46,7 @@ def expand(scenario: Scenario, reading: Reading) -> Iterator[Scenario]:
 
 
 def _cells(scenario: Scenario, reading: Reading) -> Iterator[Scenario]:
+    """Yield a scenario for each combination of the values in this one's lists and ranges."""
     values = scenario.values
     axis_keys = [k for k, v in values.items() if _is_axis(v) and k not in _NEVER_AN_AXIS]
     if not axis_keys:

@@ -111,6 +111,7 @@ class Preamble:
         self.unused.append(Unused(place, unused))
 
     def _set(self, key: str, value: Any, line: int) -> None:
+        """Record a key's value and line, with a fault if the key was given before."""
         if key in self.values:
             self._add_fault(key, f"this key is already on line {self.lines[key]}. Keep one.", line)
         self.values[key], self.lines[key] = value, line

@@ -130,6 +130,7 @@ def _may_be_an_input(cell: Any, usage: Usage) -> bool:
 
 
 def _quotes(unused: Sequence[Unused]) -> str:
+    """Quote the first of these cells with their places, and count the rest."""
     more = len(unused) - _MOST_QUOTES
     return "; ".join(map(str, unused[:_MOST_QUOTES])) + (f"; and {more:,} more" if more > 0 else "")
 

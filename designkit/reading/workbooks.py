@@ -82,6 +82,7 @@ def _kind_and_size(stream: BinaryIO) -> tuple[str, int]:
 
 
 def _stop(process: subprocess.Popen[bytes]) -> None:
+    """Kill a process that reads workbooks, and close its pipes."""
     process.kill()
     with suppress(OSError), process:
         pass

@@ -152,6 +152,7 @@ class _TreeBuilder:
         return node
 
     def _check_depth(self, depth: int, event: Any) -> None:
+        """Record the depth of nesting, and raise `ReadError` if it is past the limit."""
         self.deepest = max(self.deepest, depth)
         if depth > MAX_NESTING:
             raise ReadError(TOO_DEEP, self._line(event))

@@ -11,6 +11,7 @@ from pathlib import Path
 
 
 def _digest(text: str) -> str:
+    """Return the text's SHA-256 hash, in hexadecimal."""
     import hashlib  # slow to import, and not needed if only built-in plugins are installed
 
     return hashlib.sha256(text.encode()).hexdigest()

@@ -116,6 +116,7 @@ def _save(file: Path, value: Any) -> Pickled:
 
 
 def _load(file: Path, pickled: Pickled) -> Any:
+    """Unpickle a value from these bytes, or from the file if there are none."""
     if pickled is not None:
         return pickle.loads(pickled)
     with file.open("rb") as stream:

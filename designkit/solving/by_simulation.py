@@ -134,6 +134,7 @@ def main_size(sizes: Columns) -> str:
 def _solve_for_size(
     question: Question, active: ActiveRows, simulator_of: Callable[[Columns], Simulator]
 ) -> None:
+    """Find each row's size by simulation, starting from the formula's if there is one."""
     model, starts = active.model, np.full(active.size, FIRST_STEP)
     if not question.catalogue.test.simulated:
         starts = unknowns.search_steps(question, active).step
@@ -165,6 +166,7 @@ def _solve_for_size(
 def _solve_for_key(
     question: Question, active: ActiveRows, simulator_of: Callable[[Columns], Simulator]
 ) -> None:
+    """Find each row's unknown, which is not a size, by simulation from the formula's value."""
     model, key = active.model, question.unknown
     if not question.catalogue.test.simulated:
         unknowns.solve_for_key(question, active)
@@ -279,6 +281,7 @@ def _warnings(
 
 
 def _level_doubt(study: Study, level: Array, error: Array) -> Notice:
+    """Return the doubt for a simulated level that is clearly above the level allowed."""
     alpha, allowed = study.trial.alpha, study.allowed_level
     aim = "alpha is {alpha:g}"
     remedy = "Plan a size at which this warning is gone; or else a lower alpha, or another test."

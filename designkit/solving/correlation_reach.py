@@ -39,6 +39,7 @@ def check_reach(active: ActiveRows, model: Model) -> None:
 
 
 def _error(reason: str, key: str, *, is_solved: bool) -> DesignkitError:
+    """Return the error for a correlation out of reach, which was given or was solved for."""
     if is_solved:
         return UnreachableError(f"{reason} The target needs that one, so raise the size.", key)
     return InvalidInputError(f"{reason} Give a weaker one.", key)

@@ -142,6 +142,7 @@ class _WatchedNumber(NDArrayOperatorsMixin):
         self._value, self._users = value, users
 
     def _use(self) -> Any:
+        """Record which tests on the call stack read this number, and return its value."""
         self._users |= _tests_in(reversed([*traceback.walk_stack(inspect.currentframe())]))
         return np.asarray(self._value)[()]
 

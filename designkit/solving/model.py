@@ -146,6 +146,7 @@ class Model:
         return study
 
     def _build_study(self, values: Columns) -> Study:
+        """Instantiate the test, the designs and any further outcomes, with their trial."""
         scalars, designs = _scalars_if_single(values), self.catalogue.designs
         cached_test, sizes = self._cached_test(values), self.layout(values)
         test, effect = cached_test.test, cached_test.effect

@@ -72,6 +72,7 @@ def _has_no_answer(question: Question, active: ActiveRows) -> Array:
 
 
 def _add_assurance(active: ActiveRows) -> None:
+    """Add the assurance, its ceiling and the power at the priors' medians, with their warnings."""
     model, values = active.model, active.values
     averages = assurance.assurance(model, values)
     averaged, excluded, converged = map(np.array, zip(*averages, strict=True))

@@ -129,6 +129,7 @@ def failure_of(scenario: Scenario, errors: Sequence[DesignkitError]) -> Failure:
 
 
 def _name(scenario: Scenario) -> str | None:
+    """Return the scenario's own name as text, or else its default name."""
     name = scenario.values.get("name")
     if name is None:
         return scenario.origin.default_name

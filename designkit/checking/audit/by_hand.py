@@ -120,6 +120,7 @@ def _reached(outputs: Outputs, losses: list[Step]) -> Reached:
 
 
 def _after(sizes: set[int], steps: Iterable[Step]) -> set[int]:
+    """Return the sizes that follow from these, with each step applied and rounded in turn."""
     for step in steps:
         sizes = _whole(map(step, sizes))
     return sizes

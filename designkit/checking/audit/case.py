@@ -136,6 +136,7 @@ class AuditCase:
         return self.solution.result.solved in self.solution.catalogue.with_role("effect")
 
     def _is_rounded(self, key: str) -> bool:
+        """Return whether a stated effect is the computed one rounded, and still near to it."""
         claim, ours = self.claims[key], self.outputs.get(key, math.nan)
         if not 0 < abs(claim.value - ours) <= claim.last_digit / 2 * (1 + 1e-9):
             return False

@@ -134,6 +134,7 @@ def claims_of(solution: Solution, scenario: Scenario) -> dict[str, Claim]:
 
 
 def _claim(value: float, raw: Any, scale: TimeScale | None = None) -> Claim:
+    """Build the claim of one stated value, as precise as the digits that were written."""
     is_floor = bool(FLOOR.match(str(raw)))
     return Claim(value, _tolerance(value, str(raw)), is_floor, last_digit=last_digit(raw, scale))
 

@@ -36,6 +36,7 @@ def subjects_noun(solution: Solution) -> str:
 
 
 def _group_count(solution: Solution) -> int:
+    """Return the number of groups in the study, counting each treatment arm."""
     sample = solution.study.sample
     if len(sample.groups) == 2:
         return round(float(sample.treatments)) + 1
@@ -48,6 +49,7 @@ def is_randomised(solution: Solution) -> bool:
 
 
 def _verb(solution: Solution) -> str:
+    """Return the verb for taking subjects into this kind of study, such as "randomise"."""
     if is_randomised(solution):
         return "randomise"
     is_pairs = wording.words_of(solution).test.subjects == "pairs"

@@ -166,6 +166,7 @@ def _outcome_sentence(ordinal: str, name: str, analysis: str, goal: str, assumed
 def _further_outcome_sentences(
     solution: Solution, assumed: dict[str, list[str]], with_levels: bool
 ) -> Sentences:
+    """Yield a sentence for each outcome after the first, with its analysis and assumptions."""
     for each in wording.further_outcomes(solution):
         analysis = _join_level(each.analysis, each.level if with_levels else "")
         goal = f"show that {each.claim}" if each.claim else ""
@@ -355,6 +356,7 @@ def _grid_size(solution: Solution, setting: list[str]) -> str:
 
 
 def _grid_dropout(solution: Solution, varying: list[str]) -> str:
+    """Return the sentence on the losses that a grid's enrolment allows for, if it has any."""
     losses, enrolled = enrolment.losses(solution), wording.terms(solution).enrolled
     if "dropout" in varying:
         losses = f"each {wording.short_label(solution, 'dropout')}"
@@ -363,6 +365,7 @@ def _grid_dropout(solution: Solution, varying: list[str]) -> str:
 
 
 def _grid_stated_size(solution: Solution) -> str:
+    """Return the sentence on a grid's column for the stated size, if it has one."""
     if f"{solution.model.aim.key}_at_stated" not in solution.result.outputs:
         return ""
     sizes = adequacy.stated_sizes(solution.result)
@@ -410,6 +413,7 @@ def _join_level(analysis: str, level: str) -> str:
 
 
 def _criteria_clause(solution: Solution) -> str:
+    """Say whether the size meets the test's criteria, or what share of such a size it is."""
     if solution.achieved >= 1 - 1e-9:
         return "This size meets every criterion"
     return f"This is only {percent(solution.achieved)} of the size that meets every criterion"
@@ -426,6 +430,7 @@ def _measure(solution: Solution, value: str) -> str:
 
 
 def _target(solution: Solution) -> str:
+    """Return the target as a phrase, such as "90% power"; without one, what is achieved."""
     target = solution.result.inputs.get(solution.model.aim.key, solution.achieved)
     return _measure(solution, wording.aim_value(solution, target, exact=True))
 
@@ -470,6 +475,7 @@ def _joined(phrases: Sequence[str]) -> str:
 
 
 def _assumptions(solution: Solution, assumed: Sequence[str]) -> str:
+    """Return the sentence that lists the assumed values, with their source."""
     if assumed:
         return f"We assume {_joined(assumed)}{_source(solution)}."
     source = _source(solution) and wording.free_text(solution, "assumptions")

@@ -69,11 +69,13 @@ class _Numbers:
         return f"Table {self.tables + 1}"
 
     def caption(self, title: str) -> Caption:
+        """Return the next table's numbered caption."""
         text = f"{self.next_table}. {title}."
         self.tables += 1
         return Caption(text)
 
     def picture(self, panel: plots.Panel) -> Picture:
+        """Render a panel as the next numbered figure."""
         self.figures += 1
         png = plots.as_bytes(plots.figure_of([panel], titles=False), "png")
         return Picture(png, f"Figure {self.figures}. {panel.caption}")
@@ -172,6 +174,7 @@ def _tables_only(results: Sequence[Result], numbers: _Numbers) -> Iterator[Block
 
 
 def _without_any_folders(text: str, results: Sequence[Result]) -> str:
+    """Remove from the text the folders of these results' source files."""
     for result in {layout.file_of(each): each for each in results}.values():
         text = layout.without_folders(text, result)
     return text

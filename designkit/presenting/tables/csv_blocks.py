@@ -115,6 +115,7 @@ def _fields(block: TableBlock, group: BlockGroup) -> dict[str, Any]:
 
 
 def _defaults(columns: ResultColumns) -> _Sparse:
+    """Return the keys that took a default: in most rows, and in each row that differs."""
     chosen = columns.chosen_defaults
     lacking = {row for x in chosen.values() for row in np.flatnonzero(np.equal(x, None)).tolist()}  # type: ignore[call-overload]
     return _Sparse(
@@ -136,6 +137,7 @@ def _field_cells(value: Any, as_cell: Callable[[Any], Any], size: int) -> pl.Ser
 
 
 def _input_cells(group: BlockGroup) -> Cells:
+    """Return the CSV cells of a group's inputs, by column."""
     columns, aim = group.columns, group.columns.question.catalogue.aim.key
     cells: Cells = {
         input_column(key, aim): _series(column, whole=columns.is_whole_input(key))

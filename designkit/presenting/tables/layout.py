@@ -213,6 +213,7 @@ def own_tables(solution: Solution) -> list[tuple[str, Grid]]:
 
 
 def _as_grid(table: Table) -> Grid:
+    """Format a plugin's table as rows of text, under numbered columns."""
     count = max(len(row.values) for row in table.rows)
     rows = [
         [row.label, *(_cell(x, row.form) for x in row.values), *[""] * (count - len(row.values))]

@@ -68,6 +68,7 @@ def sections(
 
 
 def _title(group: list[Result]) -> str:
+    """Return the heading of some results: their name and source, or else their file."""
     first = group[0]
     if first.source != group[-1].source or first.name == layout.file_of(first):
         return wrap(one_line(layout.file_of(first)), "")
@@ -145,6 +146,7 @@ def answer_lines(solution: Solution) -> Iterator[str]:
 
 
 def _hypotheses(solution: Solution) -> Iterator[str]:
+    """Yield the lines that state the null and the alternative hypothesis, if the aim has them."""
     if not solution.model.aim.hypotheses:
         return
     null, alternative = wording.hypotheses(solution)

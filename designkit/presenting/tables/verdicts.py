@@ -62,6 +62,7 @@ def _verification_blocks(group: list[Result]) -> Iterator[str]:
 
 
 def _audited(result: Result) -> Iterator[str]:
+    """Yield the terminal's lines on an audit: the adequacy, and whether the size was reproduced."""
     outputs, claims, name = result.outputs, adequacy.claims(result), f"{result.aim}_at_stated"
     if name in outputs:
         text = f"as stated, {result.aim} is {layout.output_text(result, name)}"

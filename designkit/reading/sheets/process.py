@@ -43,6 +43,7 @@ class Request(NamedTuple):
 
 
 def _sheets(kind: str, content: bytes) -> list[Sheet]:
+    """Return the sheets of a workbook of this kind: xlsx, xls or ods."""
     if kind != "xls":
         return (ods if kind == "ods" else xlsx).sheets(ZipFile(io.BytesIO(content)))
     from designkit.reading.sheets import xls

@@ -142,11 +142,13 @@ class _Search:
         return edge
 
     def is_valid(self, x: float) -> bool:
+        """Return whether the scenario has no error at this point of the axis."""
         values = self.axis.values_at(self.axis.rounded(x))
         model = self.simulator.model
         return bool(self.admits(values) and model.valid(values).all())
 
     def admits(self, values: Columns) -> bool:
+        """Return whether the unknown lies within its declared bounds."""
         model = self.simulator.model
         parameter = model.catalogue.parameters.get(model.unknown)
         return (
@@ -181,6 +183,7 @@ class _Search:
         return x
 
     def run(self) -> Found:
+        """Simulate batches toward the target until the answer is settled, and return it."""
         first = min(max(round(self.runs * _FIRST_BATCH), _LEAST_BATCH), self.runs)
         x = following = self.axis.start
         root, size = x, first

@@ -101,6 +101,7 @@ class Simulator:
         return draws <= _FEW_DRAWS and study.abilities.outcome_kind != "continuous"
 
     def _power(self, study: Study, rng: Generator, runs: int) -> Estimate:
+        """Estimate the study's power from so many runs, or raise `NotDrawnError`."""
         runner = Runner(study, study, rng)
         rate = runner.rate(runs, self.advance) if runs else None
         if rate is None:
@@ -125,6 +126,7 @@ class Simulator:
         return Estimate(power, float(simulation.standard_error(power)))
 
     def _refuse_trust(self, runner: Runner) -> None:
+        """Raise `NotDrawnError` if a formula replaced a design's simulation, unless allowed."""
         if runner.trusted and not self.may_trust:
             raise NotDrawnError(
                 f"what {listed(sorted(runner.trusted))} does to this test is known only by a "

@@ -69,6 +69,7 @@ class PoissonRegression(NormalPredictor):
         return trial.power_from_tails(tail)
 
     def mean_standard_error(self, trial: Trial) -> Array:
+        """Return the expected standard error of the log rate ratio, in a finite sample."""
         information, spread = self._sample_information(trial)
         spread = spread + np.minimum(1 / self.expected_events(trial), 1)  # the total count's
         return np.exp(3 * spread / 8) / np.sqrt(information)

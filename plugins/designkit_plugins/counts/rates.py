@@ -350,6 +350,7 @@ class Rates(
 
     @property
     def _reason_for_level(self) -> str:
+        """The sentence that explains why the true level differs from alpha."""
         if self.method == "control-rate":
             return _MOVES
         return "With so few subjects or events at an analysis, the Wald statistic is not normal."

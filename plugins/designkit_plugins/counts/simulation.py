@@ -47,6 +47,7 @@ class Counts(NamedTuple):
         return least + np.searchsorted(-ndtri(self.above(np.arange(least, most + 1))), noise)
 
     def draw(self, shape: tuple[int, ...], rng: Generator) -> Array:
+        """Draw counts: Poisson, or negative binomial if there is any dispersion."""
         if not self.dispersion:
             return rng.poisson(self.mean, shape)
         chance = 1 / (1 + self.dispersion * self.mean)

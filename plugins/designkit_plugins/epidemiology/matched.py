@@ -55,6 +55,7 @@ class _MatchedSets(protocols.Described, protocols.Estimates, protocols.Simulated
 
     @property
     def _sets(self) -> SetModel:
+        """The model of exposure in a matched set, for each scenario."""
         given = self.odds_ratio, self.p2, self.exposure_correlation, self.controls_per_case
         return SetModel(*(x[..., None] for x in np.broadcast_arrays(*given)))
 

@@ -93,6 +93,7 @@ def _solve_for_share(rising: Callable[[Array], Array], shape: tuple[int, ...]) -
 
 
 def _possible_range(test: Forecaster, effect: dk.Effect) -> tuple[Numbers, Numbers]:
+    """Return the least and the greatest value that the effect can take."""
     keys = test.keys
     has_reference = test.planned or test.is_fully_observed or keys.is_complete(test.plan)
     if test.is_binary and effect.absolute and has_reference:

@@ -85,6 +85,7 @@ class EndpointKeys:
 
     @cached_property
     def sd_keys(self) -> list[str]:
+        """The endpoint's standard deviation keys that have no observed key of their own."""
         plain = (key for key, p in self.parameters.items() if p.kind == "number" and not p.role)
         return [
             key for key in plain if _SD.fullmatch(key) and key + OBSERVED not in self.parameters
@@ -117,6 +118,7 @@ class EndpointKeys:
         return effects
 
     def _typical(self, key: str) -> Any:
+        """Return the key's example or default value."""
         value = self.parameters[key].typical()
         return np.float64(value) if self.parameters[key].kind == "number" else value
 

@@ -48,6 +48,7 @@ def interim_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
 
 
 def _unsigned_error(test: Forecaster) -> dk.Notice:
+    """Return the error for a planned or observed effect that has no sign."""
     unsigned = any(effect_of(each).unsigned for each in (test.planned, test.observed) if each)
     return dk.Notice(unsigned, "conditional power needs signed effects, planned and observed.")
 
