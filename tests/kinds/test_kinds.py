@@ -120,9 +120,10 @@ def test_a_small_change_makes_a_small_change(name):
 
 def other_values(catalogue, keys):
     """Yield each key that the scenario accepts, with other values to try for it."""
+    only_words = {"study_type"} if "prevalence" in keys else {"study_type", "accuracy"}
     for key, parameter in catalogue.parameters.items():
         value = keys.get(key, parameter.typical())
-        if parameter.kind == "choice" and key != "study_type":  # which changes only words
+        if parameter.kind == "choice" and key not in only_words:
             yield key, list(parameter.choices)
         elif parameter.kind == "flag":
             yield key, [True, False]

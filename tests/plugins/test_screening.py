@@ -29,3 +29,9 @@ def test_a_further_outcome_counts_the_same_subjects():
     for key, value in (("second_prevalence", 0.3), ("second_accuracy", "specificity")):
         (result,) = dk.run(GOAL | keys | {"power": 0.8, "accuracy": "sensitivity", key: value})
         assert [fault.key for fault in result.error.faults.values()] == [key]
+
+
+def test_a_two_stage_design_screens_for_its_largest_size():
+    keys = {"p": 0.3, "p0": 0.1, "alternative": "greater", "power": 0.8, "design": "two-stage"}
+    outputs = dk.solve(**GOAL | keys).outputs
+    assert outputs["n_screened"] == 5 * outputs["n"]

@@ -9,9 +9,9 @@ from numpy.random import Generator
 
 import designkit as dk
 from designkit import Array, Trial, protocols
-from designkit_plugins.proportions import simon
+from designkit_plugins.proportions import screening, simon
 from designkit_plugins.proportions.binomial import at_least, critical_count
-from designkit_plugins.proportions.proportion import PHRASES
+from designkit_plugins.proportions.proportion import PHRASES, Proportion
 
 _CRITERIA = {"optimal": "expected size under the null", "minimax": "maximum size"}
 _ADMISSIBLE = {
@@ -33,6 +33,7 @@ class _Responses:
 
     name: ClassVar[str] = "proportion"
     stated: dk.Effect
+    screened: screening.Screened | None = None  # the test, if it says who is counted
 
     def effect(self) -> dk.Effect:
         return self.stated
@@ -51,12 +52,20 @@ class _Responses:
         true, null = self.shares(trial)
         return at_least(critical_count(trial.n, null, trial.alpha), trial.n, true)
 
+    def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        if self.screened:
+            yield screening.enrolled_warning(self.screened)
+
+    def outputs(self, trial: Trial) -> dict[str, Array]:
+        return screening.outputs(self.screened, trial) if self.screened else {}
+
     def words(self, trial: Trial) -> dk.Words:
-        return dk.Words(
+        words = dk.Words(
             "exact two-stage binomial test",
             "the exact binomial chances of every outcome of the two stages",
             phrases=PHRASES,
         )
+        return screening.with_subjects(self.screened, words) if self.screened else words
 
 
 def _count_key(help: str, least: int, example: int) -> Any:
@@ -102,7 +111,8 @@ class TwoStage(
         """Return the exact test that replaces a test of one proportion; None for any other."""
         effect, abilities = dk.effect_of(test), dk.abilities(test)
         is_binary = abilities.outcome_kind == "binary" and not abilities.conditional
-        return _Responses(effect) if is_binary and effect and effect.absolute else None
+        screened = test if isinstance(test, Proportion) else None
+        return _Responses(effect, screened) if is_binary and effect and effect.absolute else None
 
     def _rejection_probability(self, p: Array, trial: Trial) -> Array:
         """Return the probability that this design rejects the null at response rate p."""
