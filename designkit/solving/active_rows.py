@@ -83,7 +83,8 @@ class ActiveRows:
         for notice in notices:
             fallback = default_remedy if notice.doubt and not notice.key else None
             for index, own in by_index(notice, self.model, self.values, fallback):
-                if own.statement[:1].islower() and own.statement.split(maxsplit=1)[0] not in keys:
+                first_word = own.statement.partition(" ")[0].rstrip(":,")
+                if first_word[:1].islower() and first_word not in keys:
                     own.statement, own.template = map(_capitalised, (own.statement, own.template))
                 self.notices.setdefault(int(self.rows[index]), []).append(own)
 

@@ -55,3 +55,8 @@ def test_a_half_width_beyond_the_nearer_end_is_questioned(p, width, is_questione
 
 def test_a_survey_does_not_call_the_share_percentage_points():
     assert "25 percentage points" not in designkit.paragraph(SURVEY | {"study_type": "survey"})
+
+
+def test_a_warning_that_begins_with_a_key_keeps_its_spelling():
+    found = designkit.solve(test="proportion", p=0.1, half_width=0.5)
+    assert warnings_of_kind(found, "check").startswith("half_width: 0.5 ")
