@@ -29,7 +29,7 @@ def _draw_correlations(rho: Array, n: Array, rng: Generator, runs: int) -> Array
 
 
 def _fisher_limits(transformed: Array, z: Array, n: Array) -> tuple[Array, Array]:
-    """Return the confidence limits for a correlation that has this Fisher's z."""
+    """Return a correlation's confidence limits, from its atanh and the critical value ``z``."""
     half_width = z / np.sqrt(np.maximum(n - 3, 1e-9))
     return np.tanh(transformed - half_width), np.tanh(transformed + half_width)
 
@@ -53,7 +53,7 @@ class CorrelationEstimate(BuiltinTest):
         return _fisher_limits(np.arctanh(self.r), trial.critical_z, trial.n)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Doubt the width, by its root mean square over a nearly normal Fisher's z."""
+        """Warn where the interval's root mean square width is far from the formula's width."""
         r, z, n = (np.asarray(each)[..., None] for each in (self.r, trial.critical_z, trial.n))
         df = np.maximum(n - 1, 1)
         variance = 1 / df + (4 - r**2) / (2 * df**2)  # this and the bias are Hotelling's (1953)
@@ -65,6 +65,7 @@ class CorrelationEstimate(BuiltinTest):
         yield dk.Notice.about_width(typical / (upper - lower), reason)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the expected confidence limits for the correlation."""
         return limit_outputs(*self.interval_limits(trial))
 
     def words(self, trial: Trial) -> dk.Words:
@@ -116,6 +117,7 @@ class Correlation(BuiltinTest):
         return dk.Effect("correlation", self.r, self.r0)
 
     def power(self, trial: Trial) -> Array:
+        """Return the power by the sample correlation's exact distribution, or by Fisher's z."""
         true, null = np.arctanh(self.r), np.arctanh(self.r0)
         if self.method == "fisher-z":
             centred = trial.but(null=0 * null)
@@ -137,7 +139,7 @@ class Correlation(BuiltinTest):
         return (trial.needed_noncentrality() / (np.arctanh(self.r) - np.arctanh(self.r0))) ** 2 + 3
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
-        """Return the n or the r that gives the target power; only Fisher's z has a closed form."""
+        """Return the n or r that gives the target power by Fisher's z; otherwise None."""
         if self.method == "exact" or key not in ("n", "r"):
             return None
         if key == "n":
@@ -146,6 +148,7 @@ class Correlation(BuiltinTest):
         return np.tanh(np.arctanh(self.r0) + distance)
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse an effective sample size under 3."""
         text = "this is worth under 3 independent subjects. Raise it."
         yield dk.Notice(trial.n < 3 - 1e-9, text, "n")
 
@@ -154,6 +157,7 @@ class Correlation(BuiltinTest):
         return 3.0 * trial.variance_factor, np.inf
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Warn where the method is Fisher's z and the sample is small."""
         if self.method == "fisher-z":
             reason = "Fisher's z is doubtful under {minimum} subjects."
             instead = [{"method": "exact"}]

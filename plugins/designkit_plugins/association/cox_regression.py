@@ -75,7 +75,7 @@ class CoxRegression(NormalPredictor):
         return trial.events
 
     def _sample_information(self, trial: Trial, slope: Array) -> Array:
-        """Return the information of a finite sample at this slope.
+        """Return a finite sample's information on the log hazard ratio, if that is ``slope``.
 
         A risk set of r subjects shows 1 - 1 / r of its variance, and another predictor costs one
         event. That predictor's own variance does not shrink.
@@ -104,12 +104,14 @@ class CoxRegression(NormalPredictor):
         return np.exp(0.75 / trial.n) / np.sqrt(self._sample_information(trial, typical))
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Add to the shared warnings a note where `event_probability` is not given."""
         yield from super().warnings(trial)
         text = "Any doubt or simulation takes every subject to have an event, which is cautious."
         remedy = "For the number of subjects, add {key event_probability}."
         yield dk.Notice(self.event_probability is None, text, remedy=remedy)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the critical z."""
         return {"critical_value": trial.critical_z}
 
     def words(self, trial: Trial) -> dk.Words:

@@ -54,6 +54,7 @@ class LogisticRegression(BuiltinTest):
         return trial.n * self.p * (1 - self.p) * (1 - self.r_squared_others)
 
     def power(self, trial: Trial) -> Array:
+        """Return the power by Hsieh's formula."""
         return trial.normal_power(self.odds_ratio, self.information(trial) ** -0.5, log=True)
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
@@ -62,7 +63,7 @@ class LogisticRegression(BuiltinTest):
         return score_size(trial, np.log(self.odds_ratio), se, se) if key == "n" else None
 
     def _wald_power(self, trial: Trial) -> Array:
-        """Return a better figure for the Wald test's power, from the exact Fisher information.
+        """Return the Wald test's power from the exact Fisher information, to check Hsieh's.
 
         The test evaluates the information at the estimated slope, so the critical slope is
         iterated.
@@ -105,6 +106,11 @@ class LogisticRegression(BuiltinTest):
         return np.sqrt(self.p * (1 - self.p) / information) * np.exp(excess / (2 * trial.n))
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """State that the odds ratio is per SD, and warn where Hsieh's formula is inaccurate.
+
+        The power, or the interval's width, is compared with a more accurate one. Few events get a
+        warning too.
+        """
         text = (
             "The odds ratio is for one SD of a continuous predictor. A yes-or-no predictor can "
             "need several times as many subjects."
@@ -128,6 +134,7 @@ class LogisticRegression(BuiltinTest):
         yield dk.Notice.about_count(events, "events", reason)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the critical z."""
         return {"critical_value": trial.critical_z}
 
     def words(self, trial: Trial) -> dk.Words:

@@ -29,7 +29,7 @@ def _path_power(correlation: Array, n: Array, trial: Trial) -> Array:
 
 
 def _regress(y: Array, x: Array, df: int) -> tuple[Array, Array]:
-    """Return the t statistic and the residuals of each run's regression through the origin."""
+    """Regress each run's y on x through the origin; return the slope's t and the residuals."""
     weight = (x * x).sum(axis=1)
     slope = (x * y).sum(axis=1) / weight
     residuals = y - slope[:, None] * x
@@ -65,18 +65,18 @@ class Mediation(BuiltinTest):
         return tuple(x / np.sqrt(1 - x**2) for x in (self.path_a, self.path_b))
 
     def _sides(self, trial: Trial) -> tuple[Array, Array]:
-        """Return the side on which each path is tested, if the alternative has one side."""
+        """Return the sign (+1 or -1) of each path's one-sided test: path a, then path b."""
         second = np.where(self.path_b < 0, -1, 1)
         return trial.tails()[0][0] * second, second
 
     def power(self, trial: Trial) -> Array:
-        """Return the product of the two paths' powers. The predictor costs the second a subject."""
+        """Return the product of the two paths' powers; path b's test has one df fewer."""
         side_a, side_b = self._sides(trial)
         first = _path_power(side_a * self.path_a, trial.n, trial)
         return first * _path_power(side_b * self.path_b, trial.n - 1, trial)
 
     def _covariance(self, trial: Trial) -> Array:
-        """Return the covariance of the two tests' decisions, which the product leaves out.
+        """Return the covariance of the two paths' rejections, which `power` takes to be 0.
 
         They are independent given the mediator's residual sum of squares. That is the noise of the
         first test, and the information of the second.
@@ -92,6 +92,7 @@ class Mediation(BuiltinTest):
         return np.mean((first - np.mean(first, axis=0)) * second, axis=0)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Warn where taking the two tests as independent overstates power in a small sample."""
         if np.any(trial.n < 50):  # past this, the covariance is under 0.01
             claimed, reason = self.power(trial), "The formula takes the two tests as independent."
             yield dk.Notice.about_power(trial, claimed, claimed + self._covariance(trial), reason)
@@ -102,9 +103,11 @@ class Mediation(BuiltinTest):
         return (trial.needed_noncentrality() / np.arctanh(weaker)) ** 2 + _FEWEST
 
     def size_limits(self, trial: Trial) -> tuple[Numbers, float]:
+        """Return the least and greatest size; the effective sample size must be at least 4."""
         return _FEWEST * trial.variance_factor, np.inf
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse an effective sample size under 4."""
         text = f"this is worth under {_FEWEST} independent subjects. Raise it."
         yield dk.Notice(trial.n < _FEWEST - 1e-9, text, "n")
 

@@ -17,6 +17,7 @@ from designkit_plugins.common.scores import score_size
 
 
 def r_squared_others_key() -> Any:
+    """Declare the key `r_squared_others`: the tested predictor's R-squared on the others."""
     return dk.number(
         "predictor R-squared, on the other predictors", at_least=0, below=1, default=0, example=0.2
     )
@@ -25,8 +26,8 @@ def r_squared_others_key() -> Any:
 def tail_power(drift: Array, critical: Array, spread: Numbers) -> Array:
     """Return the power of one tail, where the information varies from one sample to another.
 
-    ``spread`` is the squared coefficient of variation of the information, at whose mean the
-    statistic has this ``drift``.
+    ``drift`` is the expected z at the mean information, and ``critical`` the critical z. ``spread``
+    is the squared coefficient of variation of the information.
     """
     return ndtr((drift * np.exp(-spread / 8) - critical) / np.sqrt(1 + drift**2 * spread / 4))
 
@@ -52,11 +53,11 @@ class NormalPredictor(BuiltinTest):
         raise NotImplementedError
 
     def wald_power(self, trial: Trial) -> Array:
-        """Return a better figure for the Wald test's power."""
+        """Return the Wald test's finite-sample power, against which `power` is checked."""
         raise NotImplementedError
 
     def mean_standard_error(self, trial: Trial) -> Array:
-        """Return a better figure for the mean standard error of the log ratio."""
+        """Return the log ratio's mean standard error in a finite sample, to check the width."""
         raise NotImplementedError
 
     @property
@@ -66,10 +67,11 @@ class NormalPredictor(BuiltinTest):
 
     @property
     def predictor_count(self) -> Array:
-        """The predictors that are fitted, of which one stands for all the others."""
+        """The number of fitted predictors: 1, or 2 where one more stands for all the others."""
         return np.where(self.r_squared_others > 0, 2, 1)
 
     def information(self, trial: Trial) -> Array:
+        """Return the information on the log ratio: the events times 1 - `r_squared_others`."""
         return self.expected_events(trial) * (1 - self.r_squared_others)
 
     def power(self, trial: Trial) -> Array:
@@ -81,7 +83,7 @@ class NormalPredictor(BuiltinTest):
         return score_size(trial, np.log(self.ratio / trial.null), se, se) if key == "n" else None
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Say what the ratio is for, and doubt the formula in a small study."""
+        """State that the ratio is per SD; warn of an inaccurate power or width, or few events."""
         text = (
             "The ratio is for one SD of a continuous predictor. A yes-or-no predictor can need "
             "several times as many subjects."

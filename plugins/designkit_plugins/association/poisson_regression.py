@@ -75,6 +75,7 @@ class PoissonRegression(NormalPredictor):
         return np.exp(3 * spread / 8) / np.sqrt(information)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Add to the shared warnings the assumptions of unit exposure and no overdispersion."""
         yield from super().warnings(trial)
         text = "Each subject is taken to be followed for one unit of time: that of the rate."
         yield dk.Notice.about_default("exposure", text, "For another time, give {key exposure}.")
@@ -82,6 +83,7 @@ class PoissonRegression(NormalPredictor):
         yield dk.Notice(True, text, kind="assumption")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the expected number of events and the critical z."""
         events = trial.sample.subjects * self.rate * self.exposure
         return {"events_expected": events, "critical_value": trial.critical_z}
 

@@ -86,7 +86,7 @@ def _tail_integral(cut: Array, true: Array, n: Array, hermite_nodes: int) -> Arr
 
 
 def _t_cdf(df: Array, x: Array) -> Array:
-    """Return P(T < x sqrt(df)), by Hill's (1970) series where that is within 2e-12."""
+    """Return Student's P(T < x sqrt(df)); from 27 df by Hill's (1970) series, within 2e-12."""
     a = df - 0.5
     b, y = 48 * a * a, a * np.log1p(x * x)
     rest = (((-0.4 * y - 3.3) * y - 24) * y - 85.5) / (0.8 * y * y + 100 + b)
