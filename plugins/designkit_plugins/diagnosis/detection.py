@@ -58,6 +58,7 @@ class Detection(FromTotals, protocols.Described, protocols.Searched, protocols.S
         return -np.expm1(trial.n * np.log1p(-self.p * self.sensitivity))
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
+        """Return the size that gives the target chance of detection; None for other keys."""
         if key != "n":
             return None
         return np.log1p(-trial.target) / np.log1p(-self.p * self.sensitivity)
@@ -68,6 +69,7 @@ class Detection(FromTotals, protocols.Described, protocols.Searched, protocols.S
         yield dk.Notice(self.sensitivity < 1, text, kind="assumption")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the expected number of detected cases."""
         return {"cases_expected": trial.n * self.p * self.sensitivity}
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:

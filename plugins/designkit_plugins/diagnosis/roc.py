@@ -61,7 +61,7 @@ class _Area(protocols.Described, protocols.Estimates, protocols.Simulated):
     )
 
     def _variance(self, area: Array, trial: Trial) -> Array:
-        """Return the variance of the observed area if this area is true, by `method`."""
+        """Return the variance of the observed AUC if the true one is ``area``, by `method`."""
         n1, n2 = trial.n1, trial.n2
         if self.method == "obuchowski":
             square = (1.414 * ndtri(area)) ** 2
@@ -112,7 +112,7 @@ class RocEstimate(_Area):
         return normal_limits(self.effect(), 1 / self._variance(self.auc, trial), trial)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Doubt the width and the coverage of DeLong's interval."""
+        """Warn of an AUC under 0.5, and where DeLong's interval has another width or coverage."""
         yield from self._below_chance_warnings()
         factor = binormal_variance(self.auc, trial) / self._variance(self.auc, trial)
         reason = "For normal scores, the area has another variance than the formula's."
@@ -150,14 +150,16 @@ class Roc(_Area, protocols.Searched):
         return np.sqrt(self._variance(self.auc, trial)), np.sqrt(self._variance(self.auc0, trial))
 
     def power(self, trial: Trial) -> Array:
+        """Return the power of a z test whose critical value uses the variance under the null."""
         true, null = self._standard_errors(trial)
         return score_power(trial, lambda _: self.auc - self.auc0, true, lambda _: null)
 
     def size_guess(self, trial: Trial) -> Array | None:
+        """Return a starting size for the search, by the normal approximation."""
         return score_size(trial, self.auc - self.auc0, *self._standard_errors(trial))
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Doubt the power and the type I error rate of DeLong's test."""
+        """Warn of an AUC under 0.5, an inaccurate power, or a type I error rate above alpha."""
         yield from self._below_chance_warnings()
         better = rejection_probability(self.auc, self.auc0, trial)
         reason = "DeLong's test estimates the variance that the formula takes as known."
@@ -169,6 +171,7 @@ class Roc(_Area, protocols.Searched):
         yield dk.Notice.about_level(trial, level, "DeLong's test rejects too often at this size.")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the critical z."""
         return {"critical_value": trial.critical_z}
 
     def words(self, trial: Trial) -> dk.Words:
@@ -179,6 +182,7 @@ def placement_scores(data: Array, first: Array, present: Array, null: Array) -> 
     """Return the placement values as scores, with DeLong's standard error.
 
     A placement value is the share of the other group that a subject is correctly ordered against.
+    ``first`` marks the cases. The groups' mean scores differ by the observed AUC less ``null``.
     """
     order = np.argsort(data, axis=1)
     groups = cases, controls = present & first, present & ~first
@@ -202,7 +206,7 @@ def binormal_variance(auc: Array, trial: Trial) -> Array:
 
 
 def coverage_doubt(auc: Array, trial: Trial) -> dk.Notice:
-    """Return a doubt where DeLong's interval covers the true area too seldom."""
+    """Return a warning that applies where DeLong's interval covers the true AUC too seldom."""
     reason = "DeLong's interval is symmetric, and the observed area is skewed at this size."
     return dk.Notice.about_coverage(trial, 1 - rejection_probability(auc, auc, trial), reason)
 
