@@ -72,7 +72,7 @@ class TrueModel(NamedTuple):
         return np.exp(-np.maximum(parameters - 2 + bias, 1e-9) / wald)
 
     def draw_slopes(self, parameters: int, n: int, rng: Generator, runs: int) -> Array:
-        """Fit a model to each simulated sample, and return its true calibration slope."""
+        """Fit a model to each of ``runs`` samples, and return each fit's true calibration slope."""
         x = rng.standard_normal((runs, n, parameters + 1))
         x[..., 0] = 1
         events = rng.random((runs, n)) < expit(self.mean + self.sd * x[..., 1])

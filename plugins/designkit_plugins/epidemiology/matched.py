@@ -104,6 +104,7 @@ class _MatchedSets(protocols.Described, protocols.Estimates, protocols.Simulated
         )
 
     def draws_per_run(self, trial: Trial) -> float:
+        """Return about how many values one run draws; it depends on the set size, and not on n."""
         return 4 * float(self.controls_per_case + 1)
 
     def _draw_sets(self, trial: Trial, rng: Generator, runs: int) -> SimulatedSets:
@@ -129,7 +130,7 @@ class MatchedEstimate(_MatchedSets):
         return normal_limits(self.effect(), self.information(trial), trial)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Doubt the interval's width where sets are few or their controls are correlated."""
+        """Warn of an assumed correlation of 0, and where Dupont's model misstates the width."""
         yield from self._assumptions()
         shared = trial.n * self._sets.score_moments(self._sets.beta_probabilities())[1]
         # The information is estimated too, which widens the interval further. The 0.75 was fitted
@@ -165,6 +166,7 @@ class Matched(_MatchedSets, protocols.Searched):
         return score_power(trial, lambda _: mean, true, lambda _: null)
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
+        """Return the number of cases by Dupont's formula; None for other keys."""
         return score_size(trial, *self._score_and_errors(trial)) if key == "n" else None
 
     def _power_with_shared_exposure(self, trial: Trial) -> Array:
@@ -187,7 +189,7 @@ class Matched(_MatchedSets, protocols.Searched):
         return trial.power_from_tails(tail)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Doubt Dupont's power where a model of shared exposure gives less."""
+        """Warn of an assumed correlation of 0, and where Dupont's formula overstates power."""
         yield from self._assumptions()
         reason = (
             "Dupont's formula takes the number of discordant sets as fixed, and the controls of a "

@@ -22,7 +22,7 @@ class SetModel(NamedTuple):
 
     @property
     def exposed(self) -> Array:
-        """Return m = 1 to the greatest M of any scenario, capped at each scenario's own M."""
+        """Return the counts of exposed members, 1 to M; a smaller M is repeated as padding."""
         return np.minimum(np.arange(1, np.nanmax(self.controls, initial=1) + 1), self.controls)
 
     def case_probabilities(self) -> list[Array]:
@@ -31,7 +31,10 @@ class SetModel(NamedTuple):
         return [m * x / (m * x + self.controls - m + 1) for x in (self.odds_ratio, 1.0)]
 
     def score_moments(self, probabilities: Array) -> tuple[Array, Array, Array]:
-        """Return one set's mean score, its variance, and its variance under the null."""
+        """Return one set's mean score, its variance, and its variance under the null.
+
+        ``probabilities`` are those of m = 1 to M exposed members, on the last axis.
+        """
         true, null = self.case_probabilities()
         terms = true - null, true * (1 - true), null * (1 - null)
         mean, variance, null_variance = ((probabilities * each).sum(axis=-1) for each in terms)
@@ -72,7 +75,7 @@ def case_exposure(odds_ratio: Array, p2: Array, correlation: Array) -> Array:
 
 
 def _is_possible(exposed: Array) -> Array:
-    """Return 1 for each m up to a scenario's own M, and 0 for the padding after it."""
+    """Return a mask for `SetModel.exposed`: 1 for each count, and 0 for the padding."""
     return np.diff(exposed, prepend=0)
 
 

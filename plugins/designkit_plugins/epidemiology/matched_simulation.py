@@ -41,9 +41,10 @@ class SimulatedSets(NamedTuple):
 def draw_sets(
     odds_ratio: float, p2: float, correlation: float, shape: tuple[int, int, int], rng: Generator
 ) -> SimulatedSets:
-    """Draw how many sets of each run have each pattern of exposure.
+    """Simulate matched sets, and return each run's counts of those with discordant exposure.
 
-    ``shape`` is the numbers of runs, of sets and of controls in a set.
+    ``shape`` is the numbers of runs, of sets and of controls in a set. ``p2`` is the controls'
+    prevalence of exposure, and ``correlation`` that of exposure within a set.
     """
     runs, sets, controls = shape
     probability, weights = np.array([p2]), np.ones(1)

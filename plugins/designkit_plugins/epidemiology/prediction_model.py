@@ -116,7 +116,7 @@ class PredictionModel(protocols.Described, protocols.Simulated):
         return np.maximum(1 - (1 - self.shrinkage) * short, 0)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Warn where the criteria or the chosen shrinkage may allow more overfitting than meant."""
+        """Warn of overfitting: by events per parameter, a low `shrinkage`, or a strong model."""
         if self.events_per_parameter is not None:
             text = (
                 "A count of events per parameter is taken to prevent overfitting, which it may not "
@@ -187,7 +187,8 @@ class PredictionModel(protocols.Described, protocols.Simulated):
     def simulate_criteria(self, trial: Trial, rng: Generator, runs: int) -> dict[str, Any] | None:
         """Simulate the calibration slope, and return it with a verdict for `verify`.
 
-        Only a slope that falls short differs, since the criteria promise a minimum.
+        Only a slope that falls short differs, since the criteria promise a minimum. Return None
+        with `events_per_parameter`, or with too few subjects to fit the model.
         """
         n, parameters = int(trial.n), int(self.parameters)
         if self.events_per_parameter is not None or n <= parameters + 1:
