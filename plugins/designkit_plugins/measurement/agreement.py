@@ -84,6 +84,7 @@ class _Differences(FromTotals, protocols.Described, protocols.Estimates, protoco
         return np.sqrt(1 / trial.n + self.quantile**2 / (2 * (trial.n - 1)))
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the true lower and upper limits of agreement."""
         half = self.quantile * self.sd
         return {"agreement_lower": self.bias - half, "agreement_upper": self.bias + half}
 
@@ -99,7 +100,10 @@ class _Differences(FromTotals, protocols.Described, protocols.Estimates, protoco
     def _draw_limits(
         self, trial: Trial, tail: Array, rng: Generator, runs: int
     ) -> tuple[Array, ...]:
-        """Draw each run's lower and upper limit of agreement, and their intervals' half-width."""
+        """Draw each run's lower and upper limit of agreement, and their intervals' half-width.
+
+        ``tail`` is the probability in each tail of those confidence intervals.
+        """
         n, mean, squares = normal_sample(self.bias, self.sd, [trial.n], rng, runs)
         mean, variance = mean[:, 0], squares[:, 0] / (n - 1)
         spread = ndtri((1 + self.coverage) / 2) * np.sqrt(variance)
@@ -125,7 +129,7 @@ class AgreementEstimate(_Differences):
         return normal_limits(self.effect(), self.information(trial), trial)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Doubt the width and the coverage of the interval in a small sample."""
+        """Warn where a small sample's interval is wider than the formula's, or undercovers."""
         df, root = trial.n - 1, np.sqrt(trial.n)
         t = dk.t_critical(trial.tail_alpha, df)
         reason = "The formula has z where the analysis has t."
@@ -148,7 +152,7 @@ class AgreementEstimate(_Differences):
         )
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
-        """Draw studies, and return a z that is just significant at each one's confidence limits."""
+        """Simulate the upper limit's intervals, as z statistics that reject outside them."""
         _, upper, half = self._draw_limits(looks[-1], looks[-1].tail_alpha, rng, runs)
         return statistic_of_limits(upper - half, upper + half, looks[-1])
 
@@ -198,6 +202,7 @@ class Agreement(_Differences, protocols.Searched):
         return np.maximum(upper + lower - 1, 0)
 
     def size_guess(self, trial: Trial) -> Array:
+        """Return a starting size for the search, by the normal approximation."""
         needed = ndtri(trial.target) - ndtri(trial.alpha / 2)
         return 3 + (1 + self.quantile**2 / 2) * (needed * self.sd / self.effect().value) ** 2
 
@@ -211,7 +216,7 @@ class Agreement(_Differences, protocols.Searched):
         yield dk.Notice(hopeless, text, "limit", {"outer": self.outer_limit, "limit": self.limit})
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Doubt Lu's approximation, and a type I error rate above alpha."""
+        """Warn where Lu's power is far from the exact one, or the type I error rate is too high."""
         yield dk.Notice(self.method == "lu", "", sharper={"method": "exact"})
         edge = attrs.evolve(self, limit=self.outer_limit, method="exact")
         reason = "Bland and Altman's intervals are too short on the outer side at this size."

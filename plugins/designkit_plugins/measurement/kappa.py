@@ -67,7 +67,7 @@ class KappaEstimate(_TwoRaters):
         return normal_limits(self.effect(), self.information(trial), trial)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Doubt the coverage and the width of the Wald interval in a small sample."""
+        """Warn where a small sample's Wald interval undercovers, or has another width."""
         missed = rejection_probability(self.kappa, self.kappa, self.p, trial, wald=True)
         reason = "The interval is symmetric, and the observed kappa is skewed at this size."
         yield dk.Notice.about_coverage(trial, 1 - missed, reason)
@@ -85,7 +85,7 @@ class KappaEstimate(_TwoRaters):
         )
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
-        """Draw studies, and return a z that is just significant at each one's confidence limits."""
+        """Simulate Wald intervals for kappa, as z statistics that reject outside their limits."""
         trial = looks[-1]
         tables = draw_tables(self.kappa, self.p, int(trial.n), rng, runs)
         seen, variance = kappa_and_variance(tables)
@@ -113,16 +113,18 @@ class Kappa(_TwoRaters, protocols.Searched):
         return np.sqrt(true), np.sqrt(null)
 
     def power(self, trial: Trial) -> Array:
+        """Return the power of a z test whose critical value uses the variance under the null."""
         true, null = self._standard_errors(trial)
         return score_power(trial, lambda _: self.kappa - self.kappa0, true, lambda _: null)
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
+        """Return the size in closed form; None for other keys."""
         if key != "n":
             return None
         return score_size(trial, self.kappa - self.kappa0, *self._standard_errors(trial))
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Doubt the power and the type I error rate where the table's counts are small."""
+        """Warn of the default `kappa0`, an overstated power, or a type I error rate above alpha."""
         text = "The test is against a kappa of 0, so it shows only that agreement is above chance."
         remedy = "To show that it exceeds a value, which needs more subjects, give {key kappa0}."
         yield dk.Notice.about_default("kappa0", text, remedy)
@@ -190,7 +192,7 @@ def _observed_kappa(agreed: Array, discordant: Array, n: Array) -> tuple[Array, 
     """Return kappa and the share of positive ratings, from counts of subjects.
 
     Both raters call ``agreed`` subjects positive, and they differ on ``discordant``. Their numbers
-    of positive ratings are taken to differ by the root of that.
+    of positive ratings are taken to differ by the square root of ``discordant``.
     """
     p = np.clip((agreed + discordant / 2) / n, 1e-9, 1 - 1e-9)
     kappa = 1 - discordant / (2 * n * p * (1 - p) + discordant / (2 * n))
@@ -218,7 +220,8 @@ def rejection_probability(
 ) -> Array:
     """Return the probability that the z test rejects ``null``, by a sum over the raters' tables.
 
-    The variance is taken at the null value or, with ``wald``, at the observed kappa.
+    ``kappa`` is the true value, and ``p`` each rater's share of positive ratings. The variance is
+    taken at the null value or, with ``wald``, at the observed kappa.
     """
     given = kappa, null, np.minimum(p, 1 - p), np.round(trial.n), trial.critical_z
     kappa, null, p, n, z = (each[..., None] for each in np.broadcast_arrays(*given))
@@ -247,7 +250,10 @@ def rejection_probability(
 
 
 def _first_false(holds: Callable[[Array], Array], low: Array, high: Array) -> Array:
-    """Return the first integer from ``low`` to ``high`` at which ``holds`` fails, by bisection."""
+    """Return the first integer from ``low`` to ``high`` at which ``holds`` fails, by bisection.
+
+    ``holds`` must be true up to some integer and false after it. If it never fails, give ``high``.
+    """
     while np.any(low < high):
         middle = np.floor((low + high) / 2)
         is_later = holds(middle) & (low < high)

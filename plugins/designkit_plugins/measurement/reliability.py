@@ -118,7 +118,7 @@ class ReliabilityEstimate(_Ratings):
         return np.sqrt((ends[0] - ends[1]) ** 2 @ weights / weights.sum()) / 2
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Doubt Bonett's width where the F interval is wider."""
+        """Warn where the exact F interval's width is far from that by Bonett's approximation."""
         factor = self._exact_half_width(trial) * np.sqrt(self.information(trial)) / trial.critical_z
         yield dk.Notice.about_width(factor, "Bonett's formula is for a larger sample than this.")
 
@@ -126,7 +126,7 @@ class ReliabilityEstimate(_Ratings):
         return _words("confidence interval", "Bonett's approximation", _BONETT)
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
-        """Draw studies, and return a z that is just significant at each one's confidence limits."""
+        """Simulate F intervals for the ICC, as z statistics that reject outside their limits."""
         (seen, *df), tail = self._draw_f(looks[-1], rng, runs), looks[-1].tail_alpha
         ends = (seen / fdtri(df[0], df[1], each) for each in (1 - tail, tail))
         lower, upper = ((f - 1) / (f + self.raters - 1) for f in ends)
@@ -155,6 +155,7 @@ class Reliability(_Ratings, protocols.Searched):
         return np.log(true / null) * np.sqrt(precision)
 
     def power(self, trial: Trial) -> Array:
+        """Return the F test's power, exactly or by Walter's normal approximation."""
         if self.method == "walter":
             return trial.but(null=0 * self.icc0).normal_power(self._walter_drift(trial), 1.0)
         shrink = self._mean_square_ratio(self.icc0) / self._mean_square_ratio(self.icc)
@@ -170,13 +171,14 @@ class Reliability(_Ratings, protocols.Searched):
         return 1 + (trial.n - 1) * (trial.needed_noncentrality() / self._walter_drift(trial)) ** 2
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Name a null value that was not given, and have Walter's approximation checked."""
+        """Warn of the default `icc0`, and where Walter's power is far from the exact one."""
         text = "The test is against an ICC of 0, so it shows only that there is some reliability."
         remedy = "To show that it exceeds a value, which needs more subjects, give {key icc0}."
         yield dk.Notice.about_default("icc0", text, remedy)
         yield dk.Notice(self.method == "walter", "", sharper={"method": "exact"})
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the degrees of freedom between subjects and within them."""
         return dict(zip(("df_between", "df_within"), self._df(trial), strict=True))
 
     def words(self, trial: Trial) -> dk.Words:
