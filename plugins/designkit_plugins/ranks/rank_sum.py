@@ -127,6 +127,7 @@ class RankSum(BuiltinTest, OwnStatistic):
         return 1 / (2 * np.sqrt(np.pi) * self._outcome_sd) if self._tests_shift else 1.0
 
     def effect(self) -> dk.Effect:
+        """Return the probability of superiority or, where there is a margin, the location shift."""
         if not self._tests_shift:
             return dk.Effect("probability of superiority", self._probability, 0.5)
         if self.effect_size is not None:
@@ -134,11 +135,11 @@ class RankSum(BuiltinTest, OwnStatistic):
         return dk.Effect("shift in location", self.delta, in_outcome_units=True)
 
     def _shift_beyond(self, null: Array) -> Array:
-        """Return the shift in SDs that is left when any margin is taken from group 1."""
+        """Return the shift in SDs, less the margin ``null`` if the hypotheses are about a shift."""
         return self.shift - null / self._outcome_sd if self._tests_shift else self.shift
 
     def _excess(self, trial: Trial, null: Array) -> Array:
-        """Return the probability of superiority less a half, after any margin and mixture."""
+        """Return the probability of superiority less 0.5, after any margin and non-adherence."""
         probability = self._probability
         if self._tests_shift:
             probability = ndtr(self._shift_beyond(null) / np.sqrt(2))
@@ -156,12 +157,13 @@ class RankSum(BuiltinTest, OwnStatistic):
         return (ndtr(beyond / np.sqrt(2)) - 0.5) / _null_standard_error(trial)
 
     def power(self, trial: Trial) -> Array:
+        """Return the power by Noether's formula; 0 where the groups are too small to reject."""
         se = _null_standard_error(trial)
         power = score_power(trial, lambda null: self._excess(trial, null), se, lambda _: se)
         return np.where(_can_reject(trial), power, 0.0)[()]
 
     def _power_by_moments(self, trial: Trial) -> Array:
-        """Return a better figure for the power, from the statistic's variance for normal data.
+        """Return the power from U's mean and variance for normal data, to check Noether's.
 
         The critical value is the exact test's.
         """
@@ -189,6 +191,7 @@ class RankSum(BuiltinTest, OwnStatistic):
         return score_size(trial, self._excess(trial, trial.null), se, se) if key == "n" else None
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse a margin together with `p_superior`, since a margin is a shift."""
         text = (
             "a margin of ranks is a shift, in the units of {key delta}. In place of "
             "{key p_superior}, give or solve for {key delta}, with {key sd}; or {key effect_size}, "
@@ -198,6 +201,7 @@ class RankSum(BuiltinTest, OwnStatistic):
             yield dk.Notice(margin is not None and self.p_superior is not None, text, key)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Warn where no outcome can be significant, or the power, width or coverage is off."""
         if aims_at_power(trial):
             possible = _can_reject(trial)
             text = "No outcome of the exact test has so small a p-value in groups of this size."
@@ -226,6 +230,7 @@ class RankSum(BuiltinTest, OwnStatistic):
             yield roc.coverage_doubt(probability, trial)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the probability of superiority and the critical z."""
         return {"p_superior": self._probability, "critical_value": trial.critical_z}
 
     def words(self, trial: Trial) -> dk.Words:

@@ -30,9 +30,10 @@ def _midranks(data: Array) -> Array:
 
 
 def rank_scores(data: Array, first: Array, present: Array) -> dk.Scores:
-    """Return centred midranks over n, with their standard error under the null.
+    """Return centred midranks divided by n, with the null standard error of their difference.
 
-    The groups' means differ by the estimated probability of superiority less a half.
+    ``first`` marks group 1, and only subjects who are ``present`` are ranked. The groups' means
+    differ by the estimated probability of superiority less a half.
     """
     n1, n2 = ((present & side).sum(axis=1) for side in (first, ~first))
     n = (n1 + n2)[:, None]
@@ -42,6 +43,7 @@ def rank_scores(data: Array, first: Array, present: Array) -> dk.Scores:
 
 
 def _is_enumerated(n1: Numbers, n2: Numbers) -> Array:
+    """Return where the groups are small enough to use U's exact null distribution."""
     return (np.minimum(n1, n2) < _ENUMERATED_BELOW) & (n1 * n2 <= _MOST_PAIRS)
 
 
@@ -80,6 +82,7 @@ def critical_u(n1: Array, n2: Array, tail_alpha: Array) -> Array:
 
 
 def _whole_critical_u(n1: Array, n2: Array, tail_alpha: Array) -> Array:
+    """Return the greatest U that is significantly low, for whole sizes; negative if none is."""
     n1, n2, level = np.broadcast_arrays(n1, n2, tail_alpha / TIE_FACTOR)
     cut = np.array(_large_sample_null(n1, n2).critical_value(level))
     rows = np.flatnonzero(_is_enumerated(n1, n2))
@@ -92,7 +95,10 @@ def _whole_critical_u(n1: Array, n2: Array, tail_alpha: Array) -> Array:
 
 
 def with_exact_standard_error(scores: dk.Scores, first: Array, present: Array) -> dk.Scores:
-    """Return the scores with the standard error at which z has the exact test's p-value."""
+    """Return the scores with the standard error at which z has the exact test's p-value.
+
+    If any subject is not ``present``, the scores are returned unchanged.
+    """
     if not present.all():
         return scores
     n1, n2 = int(first.sum()), int((~first).sum())

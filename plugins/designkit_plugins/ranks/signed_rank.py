@@ -39,7 +39,7 @@ def _sd_key() -> Any:
 
 
 def _t_mean_key(name: str) -> Any:
-    """Declare a key as `t-mean` does, as one that was added after a release."""
+    """Declare a copy of the key of this name in `t-mean`, marked as added after a release."""
     return attrs.evolve(dk.abilities(TMean).parameters[name], added=True).field()
 
 
@@ -107,16 +107,19 @@ class SignedRankEstimate(_Differences):
         return np.ceil(-np.log2(trial.tail_alpha) - 1e-9), np.inf
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse a size that is too small for any rank interval to have this confidence."""
         text = "no interval from ranks has this confidence with under {least:.0f} pairs. Raise it."
         yield dk.Notice(~_can_reject(trial), text, "n", {"least": self.size_limits(trial)[0]})
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Warn where the discreteness of the exact interval makes it wider than the formula's."""
         df = self.error_df(trial)
         _, level = signed_rank_statistic.critical_sum(trial.n, trial.tail_alpha)
         factor = dk.t_critical(level, df) / dk.t_critical(trial.tail_alpha, df)
         yield dk.Notice.about_width(factor, "With few pairs, the exact interval moves in steps.")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the expected confidence limits for the median difference."""
         return limit_outputs(*self.interval_limits(trial))
 
     def words(self, trial: Trial) -> dk.Words:
@@ -178,13 +181,15 @@ class SignedRank(_Differences):
         return dk.Effect(label, self.difference, in_outcome_units=True, absolute=absolute)
 
     def plausible_range(self) -> tuple[dict[str, Array], dict[str, Array]] | None:
-        """Return the SD factors at both ends of the confidence interval of a pilot's SD."""
+        """Return the SD factors at both confidence limits of a pilot's SD; None without a pilot."""
         return self._as_t_mean.plausible_range()
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse pilot data with fewer than two different values, as `t-mean` does."""
         return self._as_t_mean.errors(trial)
 
     def power(self, trial: Trial) -> Array:
+        """Return a t test's power at 3 / pi of the size; 0 where pairs are too few to reject."""
         se = self.information(trial) ** -0.5
         power = trial.t_power(self.difference, se, self.error_df(trial))
         return np.where(_can_reject(trial), power, 0.0)[()]
@@ -194,7 +199,7 @@ class SignedRank(_Differences):
         return formulas.t_size_guess(trial, self.difference, self.information(trial) ** -0.5)
 
     def _power_by_moments(self, trial: Trial) -> Array:
-        """Return a better figure for the power, from the statistic's mean and variance.
+        """Return the power from the rank sum's mean and variance, to check `power`.
 
         With few pairs, it comes from the statistic's whole distribution.
         """
@@ -215,12 +220,14 @@ class SignedRank(_Differences):
         return trial.power_from_tails(tail)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Warn where no outcome can be significant, or the formula overstates power."""
         text = "No outcome of the exact test has so small a p-value with this few pairs."
         yield dk.Notice(~_can_reject(trial), text)
         reason = "The formula takes the efficiency that ranks have in a large sample."
         yield dk.Notice.about_power(trial, self.power(trial), self._power_by_moments(trial), reason)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the effect size, with any reference its medians and delta, and any pilot's SD."""
         found = {"effect_size": self.difference / self.outcome_sd}
         if (reference := self._as_t_mean.reference) is not None:
             found |= {"delta": self.difference, "mu": reference + self.difference, "mu0": reference}

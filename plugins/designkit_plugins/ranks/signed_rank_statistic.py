@@ -45,7 +45,10 @@ def critical_sum(n: Numbers, tail_alpha: Array) -> tuple[Array, Array]:
 
 
 def with_few_pairs_integrated(approximate: Array, n: Array, shift: Array, cut: Array) -> Array:
-    """Return the approximate power, replaced by the statistic's own tail where pairs are few."""
+    """Return the ``approximate`` power, replaced by numerical integration under 13 pairs.
+
+    ``shift`` is the mean of the normal differences in SDs, and ``cut`` the critical rank sum.
+    """
     power, n, shift, cut = map(np.array, np.broadcast_arrays(approximate, n, shift, cut))
     few = np.flatnonzero(n < _INTEGRATED_BELOW)
     for start in range(0, few.size, _BLOCK):
