@@ -121,6 +121,7 @@ class Anova(FTest):
         return self.groups if self.means is None else len(self.means)
 
     def effect(self) -> dk.Effect:
+        """Return Cohen's f, as given or from the means, weighted by any listed group sizes."""
         f = self.effect_size
         if self.means is not None:
             f = _weighted_sd(np.subtract(self.means, self.means[0]), self._weights) / self.sd
@@ -132,6 +133,7 @@ class Anova(FTest):
         return Anova(effect_size=value, groups=groups, term_df=self.term_df, n_by_group=sizes)
 
     def f_parameters(self, trial: Trial) -> tuple[Numbers, Array, Array]:
+        """Return the numerator and error degrees of freedom, and the noncentrality."""
         count = self.group_count()
         between = count - 1.0 if self.term_df is None else self.term_df
         return between, trial.units - count, trial.n * self.effect().value ** 2
@@ -142,6 +144,7 @@ class Anova(FTest):
         return chi_square_size_guess(trial, df, self.effect().value) + self.group_count()
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse under two means, and an `n_by_group` or `term_df` that does not fit the study."""
         if self.means is not None:
             yield dk.Notice(len(self.means) < 2, "give two or more.", "means")
         if self.n_by_group is not None:
@@ -165,10 +168,11 @@ class Anova(FTest):
             yield dk.Notice(self.term_df > most, text, "term_df", {"most": most})
 
     def outputs(self, trial: Trial) -> dict[str, Numbers]:
+        """Return Cohen's f, and the F test's critical value, noncentrality and df."""
         return {"effect_size": self.effect().value} | super().outputs(trial)
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings | None:
-        """Return the report's sentence on the sizes of unequal groups, analysed and enrolled."""
+        """Return the report's sentence on the sizes of unequal groups; None for equal ones."""
         if self.n_by_group is None or not self._is_unequal:
             return None
         text = f"The groups have {_in_words(self.n_by_group)} {answer.subjects}"

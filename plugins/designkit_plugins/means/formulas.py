@@ -42,7 +42,10 @@ def confidence_key(**when: bool) -> Any:
 
 
 def sd_factors(df: Numbers, confidence: Array) -> tuple[dict[str, Array], dict[str, Array]]:
-    """Return the upper and lower confidence limits of an SD, as factors: Wong (2010), (1.1)."""
+    """Return the upper, then the lower confidence limit of an SD, each as an `sd_factor`.
+
+    The factors multiply an SD that was estimated on ``df`` degrees of freedom: Wong (2010), (1.1).
+    """
     tail = (1 - confidence) / 2
     upper, lower = np.sqrt(df / chdtri(df, 1 - tail)), np.sqrt(df / chdtri(df, tail))
     return {"sd_factor": upper}, {"sd_factor": lower}
@@ -103,7 +106,10 @@ def statistic_outputs(
 
 
 def known_sd_warning(smallest: Array, remedy: str) -> dk.Notice:
-    """Return the warning that a z test overstates power where the smallest group is small."""
+    """Return the warning that a z test overstates power where the smallest group is small.
+
+    ``smallest`` is that group's size, and ``remedy`` the setting to offer, such as "test: t-mean".
+    """
     return dk.Notice(
         smallest < LARGE_GROUP,
         f"A z test takes the SD as known, which overstates power in a group of {{size:.0f}} "
@@ -126,9 +132,11 @@ class MeanTest(BuiltinTest, OwnStatistic):
         raise NotImplementedError
 
     def standard_error(self, trial: Trial) -> Array:
+        """Return the standard error of the estimated difference."""
         raise NotImplementedError
 
     def power(self, trial: Trial) -> Array:
+        """Return the power of the t test, or of the z test where `error_df` is None."""
         se, df = self.standard_error(trial), self.error_df(trial)
         if df is None:
             return trial.normal_power(self.difference, se)
@@ -144,11 +152,15 @@ class MeanTest(BuiltinTest, OwnStatistic):
         return guess(trial, self.difference, self.standard_error(trial))
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the critical value, the noncentrality and, for a t test, the df."""
         se, df = self.standard_error(trial), self.error_df(trial)
         return statistic_outputs(trial, self.difference, se, df)
 
     def z_inverse(self, key: str, trial: Trial) -> Array | None:
-        """Return the n or the one-sided alpha at which a z test reaches the target; else None."""
+        """Return the n or the one-sided alpha at which a z test reaches the target; else None.
+
+        ``key`` must be "n" or "alpha". A t test, and a two-sided alpha, give None.
+        """
         if self.t_based or (key == "alpha" and trial.two_sided):
             return None
         if key == "n":

@@ -91,6 +91,7 @@ class Lognormal(FromTotals, BuiltinTest, OwnStatistic):
             yield dk.Notice(self.cv >= 10, text, values=values, kind="check", remedy=remedy)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the t test's critical value, noncentrality and df, and the SD of the logs."""
         return self.log_test.outputs(trial.on_log_scale()) | {"sd_log": self.log_sd}
 
     def words(self, trial: Trial) -> dk.Words:

@@ -82,7 +82,7 @@ class OneMean(drawing.FromTotals, formulas.MeanTest, Estimand):
         return dk.Effect(label, self.difference, in_outcome_units=True, absolute=absolute)
 
     def estimand(self) -> str | None:
-        """Return "mean" where an interval has no pairs and no reference value to subtract."""
+        """Return "mean" for an unpaired interval with no stated difference; otherwise None."""
         return None if self.paired or np.isfinite(self.difference) else "mean"
 
     def estimated_mean(self) -> Array:
@@ -104,7 +104,7 @@ class OneMean(drawing.FromTotals, formulas.MeanTest, Estimand):
         return self.difference + self.outcome_sd * noise
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
-        """Return the value of a key that gives the target power, if no search is needed."""
+        """Return the value of ``key`` that gives the target power; None if it needs a search."""
         if trial.alternative == "equivalence":
             return None
         if key in ("n", "alpha"):

@@ -85,6 +85,7 @@ class RepeatedAnova(FTest):
         return np.sqrt(self.eta_squared / (1 - self.eta_squared))
 
     def f_parameters(self, trial: Trial) -> tuple[Numbers, Array, Array]:
+        """Return the term's and the error's df, and the noncentrality, allowing for sphericity."""
         k, m, rho = self.groups, self.visits, self.visit_correlation
         df_visits = 1.0 if self.term == "between" else (m - 1) * self.sphericity
         df_term = df_visits * (1 if self.term == "within" else k - 1)
@@ -103,6 +104,7 @@ class RepeatedAnova(FTest):
         return chi_square_size_guess(trial, df_term, np.sqrt(noncentrality / trial.n)) + self.groups
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse a group term with one group, and an impossibly low correlation or sphericity."""
         text = "one group has only the effect of visit. {Use term: within}."
         yield dk.Notice((self.groups < 2) & (self.term != "within"), text, "groups")
         least = 1 / (self.visits - 1)
@@ -115,6 +117,7 @@ class RepeatedAnova(FTest):
             yield dk.Notice(self.sphericity < least - 1e-3, text, "sphericity", {"least": least})
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Warn where sphericity is violated or assumed, or `eta_squared` has two readings."""
         if self.sphericity is not None:
             text = "Without sphericity, power also depends on the pattern of the means."
             # A simulation draws only one such pattern, so it does not settle this.

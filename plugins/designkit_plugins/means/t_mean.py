@@ -57,6 +57,7 @@ class TMean(OneMean):
         return trial.units - 1
 
     def power(self, trial: Trial) -> Array:
+        """Return the power from the noncentral t, exactly or by the saddlepoint approximation."""
         se, df = self.standard_error(trial), self.error_df(trial)
         if self.method == "exact":
             return trial.t_power(self.difference, se, df)
@@ -66,14 +67,19 @@ class TMean(OneMean):
         )
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
+        """Return the value of ``key`` that gives the target power; None if it needs a search.
+
+        The saddlepoint method always needs one.
+        """
         return super().inverse(key, trial) if self.method == "exact" else None
 
     def plausible_range(self) -> tuple[dict[str, Array], dict[str, Array]] | None:
-        """Return the SD factors at both ends of the SD's confidence interval, if it has one."""
+        """Return the SD factors at the SD's confidence limits; None without `sd_df` or `pilot`."""
         df = self.sd_df if self.pilot is None else len(self.pilot) - 1
         return None if df is None else formulas.sd_factors(df, self.confidence)
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse a constant pilot, a pilot with `sd_df`, and the saddlepoint for equivalence."""
         if self.pilot is not None:
             yield dk.Notice(len(set(self.pilot)) < 2, "an SD needs two different values.", "pilot")
             text = "the pilot gives its own degrees of freedom. Drop sd_df."
@@ -83,11 +89,13 @@ class TMean(OneMean):
             yield dk.Notice(trial.alternative == "equivalence", text, "method")
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Warn where the saddlepoint approximation is used with under 15 subjects."""
         if self.method == "saddlepoint":
             text = "The saddlepoint formula can be off by 0.001 or more with under 15 subjects."
             yield dk.Notice(trial.units < 15, text, remedy="{Use method: exact}.")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the t statistic's outputs and the effect's forms; with pilot data, also the SD."""
         found = super().outputs(trial)
         return found if self.pilot is None else found | {"sd": self.outcome_sd}
 

@@ -110,7 +110,7 @@ class TwoSample(drawing.FromTotals, formulas.MeanTest):
         return self.method != "z"
 
     def _variances_of_means(self, trial: Trial) -> tuple[Array, Array]:
-        """Return the variance of each group's mean, allowing for any mixture."""
+        """Return the variance of each group's mean, allowing for any non-adherence."""
         first, second = self.group_sds
         if trial.mixture is None:
             return first**2 / trial.n1, second**2 / trial.n2
@@ -156,6 +156,7 @@ class TwoSample(drawing.FromTotals, formulas.MeanTest):
         return trial.power_from_tails(tail)
 
     def power(self, trial: Trial) -> Array:
+        """Return the power of the t or z test, allowing for any non-adherence."""
         return super().power(trial) if trial.mixture is None else self._mixture_power(trial)
 
     def effect(self) -> dk.Effect:
@@ -174,7 +175,7 @@ class TwoSample(drawing.FromTotals, formulas.MeanTest):
         return dk.Moments((control + self.difference, control), tuple(x**2 for x in self.group_sds))
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
-        """Return the value of a key that gives the target power, if no search is needed."""
+        """Return the value of ``key`` that gives the target power; None if it needs a search."""
         if trial.alternative == "equivalence":
             return None
         if key in ("n", "alpha"):
@@ -194,15 +195,17 @@ class TwoSample(drawing.FromTotals, formulas.MeanTest):
         return difference
 
     def plausible_range(self) -> tuple[dict[str, Array], dict[str, Array]] | None:
-        """Return the SD factors at both ends of the SD's confidence interval, if it has one."""
+        """Return the SD factors at the SD's confidence limits; None without `sd_df`."""
         return None if self.sd_df is None else formulas.sd_factors(self.sd_df, self.confidence)
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse the pooled t test with two different SDs."""
         if self.method == "t" and self.sd1 is not None:
             text = "the pooled t test assumes one SD. Give {key sd} alone, or {use method: welch}."
             yield dk.Notice(np.abs(self.sd1 - self.sd2) > 0, text, "method")
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Warn where a group is too small for the z test, or for Welch's approximate power."""
         smallest = np.minimum(trial.units1, trial.units2)
         if self.method == "z":
             remedy = "method: t|method: welch" if self.sd1 is None else "method: welch"
@@ -212,6 +215,10 @@ class TwoSample(drawing.FromTotals, formulas.MeanTest):
             yield dk.Notice.about_count(smallest, "group-size", reason)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the critical value, noncentrality, any df, and the means that the keys imply.
+
+        A z test that is solved for n with optimal allocation adds the textbook's group sizes.
+        """
         se = self.standard_error(trial)
         shown = self.difference * (trial.dilution if trial.mixture else 1)
         found = formulas.statistic_outputs(trial, shown, se, self.error_df(trial))
@@ -224,7 +231,10 @@ class TwoSample(drawing.FromTotals, formulas.MeanTest):
         return found
 
     def _textbook_sizes(self, trial: Trial) -> dict[str, Array]:
-        """Return the optimal group sizes as Gregory (2019) rounds them: the total, then each."""
+        """Return the optimal group sizes as Gregory (2019) rounds them: the total, then each.
+
+        The result is empty for equivalence.
+        """
         if trial.alternative == "equivalence":
             return {}
         first, second = self.group_sds
@@ -288,7 +298,7 @@ class TwoSample(drawing.FromTotals, formulas.MeanTest):
         return np.where(treated, self.difference + sd1 * noise, sd2 * noise)
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
-        """Return the simulated outcomes shifted by the null value, and how to test them."""
+        """Return the outcomes less ``null`` in group 1, as scores for the chosen t or z test."""
         sd1, sd2 = self.group_sds
         _, _, n1, n2 = drawing.group_means(data, first, present)
         known = None if self.t_based else np.sqrt(sd1**2 / n1 + sd2**2 / n2)

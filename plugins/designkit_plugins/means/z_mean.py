@@ -37,10 +37,14 @@ class ZMean(OneMean):
     )
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the z statistic's outputs, the effect's forms, and Hall's summaries if asked."""
         return super().outputs(trial) | (self._hall_summaries(trial) if self.summaries else {})
 
     def _hall_summaries(self, trial: Trial) -> dict[str, Array]:
-        """Return Hall's summaries of the power function (section 5), with his profile corrected."""
+        """Return Hall's power profile, acceptance area and acceptance centroid.
+
+        They summarise the power function (his section 5). His formula for the profile is corrected.
+        """
         se, z, alpha = self.standard_error(trial), trial.critical_z, trial.alpha
         shift = (self.difference - trial.null) / se / np.sqrt(2)
         null_mean = trial.null + (0.0 if self.reference is None else self.reference)
@@ -57,6 +61,7 @@ class ZMean(OneMean):
         }
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Warn of a known SD in a small sample, and that interim analyses ignore `summaries`."""
         yield formulas.known_sd_warning(trial.units, "test: t-mean")
         text = "{Key summaries} was not used: they describe a test with one analysis."
         yield dk.Notice(bool(self.summaries) and trial.sequential, text, kind="unused")
