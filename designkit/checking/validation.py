@@ -49,6 +49,7 @@ class Validation:
 
     @property
     def passed(self) -> bool:
+        """Whether at least one reference case was run, and no fault was found."""
         return bool(self.sources) and not self.faults
 
     def summary(self) -> str:

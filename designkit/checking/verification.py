@@ -46,7 +46,7 @@ def _is_significantly_above(rate: Rate, probability: float) -> bool:
 
 
 def _differs_significantly(rate: Rate, probability: float, allowance: float) -> bool:
-    """Return whether an exact binomial test puts the rate over ``allowance`` from a probability."""
+    """Return whether the rate is over ``allowance`` away from a probability, by an exact test."""
     low = probability - allowance
     short = low > 0 and bool(bdtr(rate.rejections, rate.runs, low) < FALSE_ALARM)
     return short or _is_significantly_above(rate, probability + allowance)
@@ -89,7 +89,9 @@ def verify(
 ) -> dict[str, Any]:
     """Simulate a solved study, and return the simulated rates and the verdict.
 
-    The result is given a warning about anything that could not be simulated.
+    ``allowance`` is how far the claimed power may be off. With ``runs=None``, more runs are drawn
+    while the verdict is unclear. The result is given a warning about anything that could not be
+    simulated.
     """
     solution = Solution.of(result)
     with solution.blaming():

@@ -42,7 +42,7 @@ class ActiveRows:
         return self.rows.size
 
     def fail(self, errors: dict[int, list[DesignkitError]]) -> None:
-        """Record these errors, by index, and drop their rows."""
+        """Record errors by index, and drop their rows. Raise `NoRowsLeftError` if none is left."""
         if not errors:
             return
         for index, each in errors.items():
@@ -78,7 +78,7 @@ class ActiveRows:
         self.fail(errors)
 
     def warn(self, notices: Iterable[Notice], default_remedy: RemedyOf | None = None) -> None:
-        """Record warnings. ``default_remedy`` is added to each doubt that names no better key."""
+        """Record warnings. ``default_remedy`` is added to a doubt with no key and no offer."""
         keys = self.model.catalogue.parameters
         for notice in notices:
             fallback = default_remedy if notice.doubt and not notice.key else None
@@ -120,7 +120,7 @@ def by_index(
 
 
 def offered_choices(model: Model, notice: Notice, values: Columns) -> list[str]:
-    """Return, for each row, a remedy that offers those of ``notice.instead`` that it can use."""
+    """Return, for each row, a remedy that offers the valid choices of ``notice.instead``, or ""."""
     parameters, changes, usable = model.catalogue.parameters, [], []
     for change in notice.instead:
         known = all(key in parameters and x in parameters[key].choices for key, x in change.items())

@@ -39,6 +39,7 @@ class _CopiedOnRead:
 
 
 def _writable(value: Any) -> Any:
+    """Return a copy of a read-only array, and any other value unchanged."""
     return value.copy() if isinstance(value, np.ndarray) and not value.flags.writeable else value
 
 

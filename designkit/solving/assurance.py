@@ -35,6 +35,7 @@ class ModelWithPriors(Model):
     """A model that can aim at assurance."""
 
     def achieved(self, values: Columns) -> Array:
+        """Return power averaged over the priors if assurance is the aim; else as `Model` does."""
         if self.aim is not ASSURANCE or self.simulate:
             return super().achieved(values)
         return np.array([average.value for average in assurance(self, values)])
@@ -135,7 +136,10 @@ def _average(
 
 
 def ceiling(model: Model, values: Columns) -> Array:
-    """Return assurance at an infinite size: the prior probability of the alternative."""
+    """Return assurance at an infinite size: the prior probability of the alternative.
+
+    It is NaN for conditional power, for several outcomes, and for a test without an effect.
+    """
     found = np.full(length(values), np.nan)
     is_known = not (model.conditional or model.catalogue.outcomes)
     for index in range(found.size if is_known else 0):

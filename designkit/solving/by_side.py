@@ -45,7 +45,7 @@ def by_side(
 
 
 def _side_of_effect(study: Study) -> Array:
-    """Return +1 or -1: the side of the null on which the assumed effect lies."""
+    """Return +1 or -1: the side of benefit, or the trial's own side if the effect gives none."""
     effect, trial = study.effect, study.trial
     if effect is None or effect.unsigned:
         return trial.side

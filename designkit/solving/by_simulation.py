@@ -89,11 +89,15 @@ def _too_few_runs(active: ActiveRows) -> Notice:
 
 
 def _rows(active: ActiveRows) -> list[Columns]:
+    """Return each active row's values, as columns of one row."""
     return [take(active.values, [index]) for index in range(active.size)]
 
 
 def _for_each_row(active: ActiveRows, work: Callable[[int, Columns], dict[str, float]]) -> Columns:
-    """Call ``work`` for each row, fail those for which it raises, and return its numbers."""
+    """Call ``work(index, row)`` for each row, and return its numbers as columns.
+
+    A row for which it raises a `DesignkitError` is failed, and left out of the columns.
+    """
     found, errors = [], dict[int, list[DesignkitError]]()
     for index, row in enumerate(_rows(active)):
         try:
@@ -110,7 +114,10 @@ def _for_each_row(active: ActiveRows, work: Callable[[int, Columns], dict[str, f
 
 
 def find_size(simulator: Simulator, given: Columns, start: float, runs: int) -> Found:
-    """Find one scenario's least step that reaches the target, or raise `UnreachableError`."""
+    """Find by simulation the least size step that reaches the target, or raise `UnreachableError`.
+
+    The search begins at the step ``start``. The standard error is in units of the `main_size`.
+    """
     axis = size_axis(simulator.model, given, start)
     found, model = find_by_simulation(simulator, axis, runs), simulator.model
     if found.at_limit and not (axis.accepts_high and found.value == axis.high):
@@ -127,7 +134,7 @@ def find_size(simulator: Simulator, given: Columns, start: float, runs: int) -> 
 
 
 def main_size(sizes: Columns) -> str:
-    """Return the size whose Monte Carlo error is given: the events, clusters or subjects."""
+    """Return the key of the size that gets a Monte Carlo error: events, clusters or subjects."""
     return next(key for key in ("events", "clusters_total", "n_total", *sizes) if key in sizes)
 
 
@@ -225,7 +232,7 @@ def _replace_outputs(
 
 
 def _error_rates(simulator: Simulator, row: Columns, runs: int) -> dict[str, float]:
-    """Simulate the type I error rate, or the coverage of an interval, and return it as outputs."""
+    """Return the simulated type I error rate or coverage as outputs; empty if there is none."""
     model = simulator.model
     if not model.aim.hypotheses:
         judged = simulator.intervals(row, runs, _LEVEL_STREAM) or {}

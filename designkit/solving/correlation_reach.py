@@ -10,7 +10,7 @@ from designkit.solving.model import Model
 
 
 def check_reach(active: ActiveRows, model: Model) -> None:
-    """Fail each solved row whose correlation is out of reach, and warn where that is not known."""
+    """Fail each row whose outcomes cannot attain their correlation; warn if it is unchecked."""
     from designkit.solving.simulation.joint_outcomes import beyond_reach
     from designkit.solving.simulation.subjects import NotDrawnError
 

@@ -58,7 +58,7 @@ def read_inputs(
 def solve_columns(
     question: Question, cells: Mapping[str, Any], size: int, mark: DecimalMark = None
 ) -> ResultColumns:
-    """Read the cells of the numeric keys, with a row for each scenario, and solve every row."""
+    """Read the numeric keys' cells and solve all ``size`` rows. A row that fails gets errors."""
     columns = read_inputs(question, cells, size, mark)
     rows = np.arange(size)
     if columns.errors:

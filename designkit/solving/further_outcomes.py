@@ -101,7 +101,7 @@ def _subjects(
 def _sides(
     key: str, catalogue: Catalogue, own: Mapping[str, Any], effect: Effect | None, first: Trial
 ) -> Sides:
-    """Return a further outcome's sides, with those that its keys leave to its effect settled."""
+    """Return a further outcome's `Sides`, choosing the side for "one-sided" and non-inferiority."""
     sides = Sides.of(catalogue, own)
     has_limits = "margin" in own or own.keys() >= {"margin_lower", "margin_upper"}
     if sides.alternative == "equivalence" and not has_limits:
@@ -124,7 +124,7 @@ def _sides(
 def _with_timeline(
     key: str, test: Abilities, own: Mapping[str, Any], donor: Any
 ) -> tuple[dict[str, Any], list[str]]:
-    """Return a test's keys with those that it inherits from another test, and the latter's names.
+    """Return a test's values with the timeline inherited from ``donor``, and the inherited keys.
 
     The keys in one entry of ``subject_keys`` are inherited together, or not at all.
     """
@@ -140,7 +140,7 @@ def _with_timeline(
 def _own_design(
     key: str, catalogue: Catalogue, own: Mapping[str, Any], abilities: DesignAbilities, design: Any
 ) -> tuple[Any, list[str]]:
-    """Return a design with a further outcome's own keys, and the names of those that it lacks."""
+    """Return the design with a further outcome's own keys, and the keys shared with the first."""
     names = [
         x for x in outcome_design_keys(abilities) if catalogue.owners.get(f"{key}_{x}") is abilities
     ]
@@ -239,12 +239,15 @@ def of_outcome(key: str, catalogue: Catalogue, notice: Notice) -> Notice:
 
 
 def of_first_outcome(notice: Notice) -> Notice:
-    """Return a warning of the first outcome's test, so that it is not read as of the study."""
+    """Return the notice with its text marked as being about the first outcome."""
     return attrs.evolve(notice, text=_about_outcome("first", notice))
 
 
 def _about_outcome(name: str, notice: Notice) -> str:
-    """Return a notice's text after its outcome. A power or level in it is not the procedure's."""
+    """Return the notice's text, starting with "For the <name> outcome".
+
+    A doubt's power or level is that of the outcome tested alone, and the text says so.
+    """
     has_figure = not notice.values.keys().isdisjoint(("claimed", "better", "level"))
     alone = ", if tested alone at the full level" if notice.doubt and has_figure else ""
     return f"For the {name} outcome{alone}: {notice.text}"

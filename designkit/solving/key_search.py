@@ -115,7 +115,7 @@ def _crossings(gaps: Array) -> Array:
 
 
 def find_value(model: Model, values: Columns, parameter: Parameter) -> FoundValue:
-    """Find the value of a key at which each row's power equals its target."""
+    """Find the value of a key at which each row's power equals its target; NaN where none does."""
     size = length(values)
     nothing = np.full((4, size), np.nan)
     found = FoundValue(nothing[0], nothing[1], nothing[2], np.zeros(size, dtype=bool), nothing[3])
@@ -263,7 +263,7 @@ def _grids(search: _Search, rows: Array) -> list[Array]:
 
 
 def _scan(search: _Search, grid: Array, rows: Array, found: FoundValue) -> None:
-    """Record the grid's first solution; without one, refine the grid where it came nearest."""
+    """Record the grid's first solution in ``found``, or else zoom in where power came nearest."""
     for zoom in range(_ZOOMS + 1):
         gaps = _on_grid(search.gap, grid, rows)
         crossings = _crossings(gaps)
@@ -291,7 +291,7 @@ def _scan(search: _Search, grid: Array, rows: Array, found: FoundValue) -> None:
 
 
 def _refine(search: _Search, grid: Array, gaps: Array, rows: Array, found: FoundValue) -> None:
-    """Record the root within the grid's first crossing, and that within its last as a second."""
+    """Find the root in the grid's first crossing, and any in its last; record them in ``found``."""
     crossings, each = _crossings(gaps), np.arange(rows.size)
     target = search.model.goal(search.values)[rows]
 

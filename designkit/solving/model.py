@@ -101,7 +101,7 @@ class Model:
         return attrs.evolve(self, simulate=None) if self.simulate else self
 
     def simulation(self, values: Columns) -> Simulation:
-        """Return the runs and the seed of the first row."""
+        """Return the number of runs and the seed: the fixed ones, or else the first row's."""
         usual = self.catalogue.test.simulated or DEFAULT_SIMULATION
         keys = self.catalogue.simulation_keys & values.keys()
         return self.fixed_simulation or usual._replace(**{k: int(values[k][0]) for k in keys})
@@ -109,7 +109,7 @@ class Model:
     # Building
 
     def completed(self, values: Columns) -> Columns:
-        """Return the values, with those that alternative keys and the designs' keys give."""
+        """Return the values, plus the keys derived from alternative keys and designs' keys."""
         for key, replaced in self.alternative_keys.items():
             if key in values:
                 value = self.catalogue.alternative_keys[key].value(self._known(values))
@@ -197,7 +197,10 @@ class Model:
         return self._last_tests[0]
 
     def allocated(self, values: Columns, *, whole: bool = True) -> Columns:
-        """Return the values, with the total split into two groups if the ratio is optimal."""
+        """Return the values, with the total split into two groups if the ratio is optimal.
+
+        The split is the one with the greatest power. ``whole`` keeps both sizes whole numbers.
+        """
         sizes = self.catalogue.sizes
         if not self.optimal or sizes.groups[0] in values:
             return values
@@ -252,11 +255,11 @@ class Model:
         return self.aim.progress(values[self.aim.key], values[self.aim.key])
 
     def size_outputs(self, values: Columns) -> Columns:
-        """Return the outputs that count those analysed, such as ``n1`` and ``n_total``."""
+        """Return the sizes before dropout, such as ``n1`` and ``n_total``, as outputs."""
         return self.layout(values).outputs(self.completed(values), self.test(values))
 
     def enrolment(self, sizes: Columns, values: Columns) -> Columns:
-        """Return the outputs that allow for subjects or clusters who drop out."""
+        """Return the sizes to enrol, allowing for dropout; empty without dropout or subjects."""
         values, layout = self.completed(values), self.layout(values)
         # A plugin may have a key of its own with such a name.
         taken = self.catalogue.owners.keys() & {"cluster_dropout", *GROUP_DROPOUTS}
@@ -318,7 +321,7 @@ def _find_plugins(question: Question, *_known: Plugin) -> Mapping[str, Plugin]:
 
 @cache
 def _fields_given_to(plugin: Abilities, catalogue: Catalogue) -> frozenset[str]:
-    """Return a plugin's fields, but for an ``added`` key that another has taken, and settings."""
+    """Return the plugin's fields, except simulation keys and ``added`` keys that another owns."""
     taken = (
         k for k, p in plugin.parameters.items() if p.added and catalogue.owners[k] is not plugin
     )
@@ -332,7 +335,7 @@ def _are_same_columns(first: Columns, second: Columns) -> bool:
 
 
 def _scalars_if_single(values: Columns) -> Mapping[str, Array]:
-    """Return one scenario's values as scalars, which both array code and scalar code accept."""
+    """Return the values as scalars if there is one row, and otherwise unchanged."""
     if length(values) == 1:
         return {key: column[0] for key, column in values.items()}
     return values

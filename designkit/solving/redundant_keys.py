@@ -63,6 +63,7 @@ def disagreements(
 
 
 def _effect_at(model: Model, values: Columns, key: str, value: Array) -> Array:
+    """Return the `_comparable_effect` of the study in which ``key`` has this value."""
     return spread(_comparable_effect(model.study(values | {key: value})), value.size)
 
 
@@ -86,9 +87,10 @@ def with_any_governing_key(
     members: list[Scenario],
     solve: Callable[[Question, list[Scenario]], Iterable[Result]],
 ) -> list[Result]:
-    """Solve scenarios with redundant keys. Where those do not follow, let each of them govern.
+    """Solve scenarios, and retry those whose redundant keys disagree with the other keys.
 
-    Of `p2: 35%`, `reduction: 15%` and `delta: -5%`, only the difference follows from the rest.
+    Each retry takes the effect from one redundant key, and adds a warning if it succeeds. Of `p2:
+    35%`, `reduction: 15%` and `delta: -5%`, only the difference follows from the rest.
     """
     results = list(solve(question, members))
     for key in question.checked:

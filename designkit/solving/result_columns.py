@@ -66,7 +66,7 @@ class ResultColumns:
 
 
 def put_rows(columns: Columns, size: int, rows: Array | slice, part: Mapping[str, Array]) -> None:
-    """Write the part into these rows of the columns, adding any column that is missing."""
+    """Write ``part`` into these rows of ``columns``, adding any new column at length ``size``."""
     for key, values in part.items():
         column, is_numeric = columns.get(key), values.dtype.kind in "fiu"
         if column is None and values.size == size and values.dtype == float:
@@ -81,7 +81,7 @@ def put_rows(columns: Columns, size: int, rows: Array | slice, part: Mapping[str
 
 
 def plain_list(column: Array, *, whole: bool) -> list[Any]:
-    """Return a column as Python values, with None in place of a number that is not finite."""
+    """Return a column as a list, with None for non-finite numbers, and ints if ``whole``."""
     if column.dtype.kind != "f":
         return list(column.tolist())
     if column.size == 1:  # NumPy's calls cost more than the work

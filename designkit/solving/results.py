@@ -37,6 +37,7 @@ class RowNotice:
 
 
 def _as_dicts(results: "Sequence[Result]", html: bool) -> str:
+    """Render results as a list of dictionaries. This is the fallback `display`."""
     return str([result.to_dict() for result in results])
 
 
@@ -105,6 +106,7 @@ class Result:
         )
 
     def __repr__(self) -> str:
+        """Return the result as the text that is displayed to users."""
         return display([self], False)
 
     def _repr_html_(self) -> str:
@@ -152,6 +154,7 @@ class Result:
         return record
 
     def _kept_cells(self, taken: Container[str]) -> dict[str, Any]:
+        """Return the user's own columns, renamed where their titles are in ``taken``."""
         return {kept_column(key, taken): v for key, v in (self.kept or {}).items()}
 
     def to_frame(self) -> "pd.DataFrame":
@@ -189,20 +192,21 @@ class Result:
             )
 
     def remarks(self) -> tuple[Any, ...]:
-        """Return the cells that end this result's row in a table."""
+        """Return the values of the `TRAILING_COLUMNS`, which end this result's row in a table."""
         return tuple(self._cells(TRAILING_COLUMNS).values())
 
     def _cells(self, columns: Mapping[str, Column]) -> dict[str, Any]:
+        """Return this result's table cell for each of these columns, by title."""
         return {title: cell(getattr(self, field)) for title, (field, cell) in columns.items()}
 
 
 def input_column(key: str, aim: str) -> str:
-    """Return an input's title in a table, where the target stands beside what was reached."""
+    """Return an input's column title: ``target_<key>`` for power or the aim, else the key."""
     return f"target_{key}" if key in ("power", aim) else key
 
 
 def kept_column(key: str, taken: Container[object]) -> str:
-    """Return the title of a user's own column, marked if designkit has one of that name."""
+    """Return the title of a user's own column, with " (kept)" added if it is in ``taken``."""
     return f"{key} (kept)" if key in taken else key
 
 
@@ -217,6 +221,7 @@ class Results(list[Result]):
         return [x | each._kept_cells(taken) for x, each in zip(records, rows, strict=True)]
 
     def __repr__(self) -> str:
+        """Return the results as the text that is displayed to users."""
         return display(self, False)
 
     def _repr_html_(self) -> str:

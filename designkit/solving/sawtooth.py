@@ -6,7 +6,11 @@ from designkit.solving.size_search import Curve, FoundSize, reaches
 
 
 def scan_teeth(curve: Curve, found: FoundSize) -> None:
-    """Move each size from some crossing of the target to the first, and find the stable one."""
+    """Update ``found`` to the first size that reaches the target, for a sawtoothed power curve.
+
+    Also set ``found.stable``, the size from which power stays at or above the target. It is NaN
+    where the method's limit cuts the scan short.
+    """
     found.stable = np.full(found.step.size, np.nan)
     minimum = curve.model.catalogue.sizes.minimum
     for row in np.flatnonzero(~np.isnan(found.step)).tolist():
@@ -34,7 +38,11 @@ def _clear_stretch(curve: Curve, row: int, crossing: int) -> int:
 def _last_exception(
     curve: Curve, row: int, start: int, end: int, stretch: int, *, upward: bool = False
 ) -> int:
-    """Scan from ``start`` for the last step that is too small, or downward, that is enough."""
+    """Return the lowest step that reaches the target; with ``upward``, the highest that fails.
+
+    The scan runs from ``start`` toward ``end``, and stops after ``stretch`` steps in a row without
+    such a step. If there is none, return ``start``.
+    """
     sign = 1 if upward else -1
     last = scanned = start
     while (stop := int((min if upward else max)(last + sign * stretch, end))) != scanned:

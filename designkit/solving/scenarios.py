@@ -137,7 +137,7 @@ def _name(scenario: Scenario) -> str | None:
 
 
 def _result_without_question(scenario: Scenario, error: DesignkitError | None) -> Result:
-    """Return the failed result of a scenario whose test is unknown, with its inputs as written."""
+    """Return the failed result of a scenario that gives no question, as with an unknown test."""
     test, design = (read_text(scenario.values.get(key)) for key in ("test", "design"))
     inputs = {
         key: value if isinstance(value, str) else read_text(value)

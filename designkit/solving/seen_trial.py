@@ -39,7 +39,10 @@ def through_designs(layers: Sequence[Layer], test: Test, trial: Trial) -> Trial:
 
 
 def see(layers: Sequence[Layer], test: Test, counted_side: float, trial: Trial) -> Trial:
-    """Return the trial as the test sees it: after the designs, their covariates and any looks."""
+    """Return the trial that the test is given, after the designs, covariates and interim analyses.
+
+    A ``counted_side`` of +1 or -1 keeps only that tail of a two-sided test.
+    """
     trial = through_designs(layers, test, trial)
     changes_df = np.count_nonzero(trial.covariates) or np.count_nonzero(trial.sample.extra_df)
     if changes_df and abilities_of(test).t_based(test):
@@ -52,7 +55,10 @@ def see(layers: Sequence[Layer], test: Test, counted_side: float, trial: Trial) 
 
 
 def one_side(trial: Trial, side: float) -> Trial:
-    """Return one tail of a two-sided test, at half its alpha. A side of 0 changes nothing."""
+    """Return the trial as a one-sided test at half its alpha, on ``side`` (+1 or -1).
+
+    The trial is unchanged if ``side`` is 0, or if it is not two-sided.
+    """
     if not (side and trial.two_sided):
         return trial
     alternative = "greater" if side > 0 else "less"
@@ -62,7 +68,7 @@ def one_side(trial: Trial, side: float) -> Trial:
 
 
 def _with_error_df(trial: Trial) -> Trial:
-    """Allow for random normal covariates: their chance imbalance and their degrees of freedom.
+    """Return the trial with the imbalance and the lost degrees of freedom of normal covariates.
 
     A test counts its degrees of freedom from the units, so those are scaled.
     """
@@ -116,7 +122,7 @@ def sample_errors(layers: Sequence[Layer], test: Test, trial: Trial) -> Iterator
 
 
 def _level_errors(sample: Sample) -> Iterator[Notice]:
-    """Yield errors where the variance has no known parts between and within clusters."""
+    """Yield errors where `r_squared_cluster` does not suit the sample's clustering."""
     key = "r_squared_cluster"
     text = "this is for design: cluster, with an icc. Add that design, or drop this."
     yield Notice(not sample.is_clustered, text, key)

@@ -47,12 +47,12 @@ def changed(result: Result, change: Mapping[str, Any]) -> Scenario:
 
 
 def resolved(result: Result, changes: Iterable[Mapping[str, Any]]) -> list[Result]:
-    """Solve the result's scenario under each of the changes."""
+    """Solve the result's scenario again under each change of keys, and return the new results."""
     return solve_scenarios([changed(result, change) for change in changes])
 
 
 def _state_of(result: Result) -> Mapping[str, float]:
-    """Return the solver's state. An element of an array call keeps none, so it is solved."""
+    """Return the solver's final values, solving again if none were kept. Raise a result's error."""
     if result.state is None:
         (result,) = resolved(result, [{}])
     if result.error:
@@ -83,6 +83,7 @@ class Solution:
 
     @classmethod
     def of(cls, result: Result) -> "Solution":
+        """Return the solution of one result, which must have no error."""
         return next(cls.each([result]))
 
     @classmethod
@@ -129,7 +130,7 @@ class Solution:
             raise self.model.blame(error) from error
 
     def key_with_role(self, role: str, outcome: Study | None = None) -> str | None:
-        """Return the first key that has this role, such as "effect", and has a value.
+        """Return the first key that has this role, such as "effect", and a value; else None.
 
         It is a key of the first outcome, or of the one whose study is ``outcome``.
         """

@@ -68,6 +68,7 @@ class Study:
 
     @property
     def as_outcome(self) -> Outcome:
+        """This study as an `Outcome`: its test, the trial that it sees, and its power function."""
         return Outcome(self.test, self.seen, self.achieved)
 
     def of_key(self, key: str) -> tuple["Study", str]:
@@ -84,7 +85,7 @@ class Study:
 
     @property
     def with_true_limits(self) -> Trial:
-        """The trial with the limits of equivalence that bound the test's own null hypothesis."""
+        """The trial, with the test's own null effects as its equivalence limits if it has any."""
         limits = self.abilities.null_effects(self.test)
         if not limits or self.trial.alternative != "equivalence":
             return self.trial
@@ -123,7 +124,7 @@ class Study:
         return self.abilities.achieved(self.test, self.seen)
 
     def inverse(self, key: str) -> Array | None:
-        """Return a plugin's closed-form solution for this key, if it has one."""
+        """Return a plugin's closed-form solution for this key, or None if no plugin has one."""
         if self.owner:
             return self.owner[0].inverse(self.owner[1], key, self.test, self.trial)
         own = (
@@ -208,7 +209,7 @@ class Study:
             yield from abilities.warnings(design, self.test, self.trial) or ()
 
     def least_size(self) -> Numbers:
-        """Return the least real size that the test allows."""
+        """Return the smallest size that the test allows, unrounded; 0 if it sets no limit."""
         return (self.abilities.size_limits(self.test, self.seen) or (0.0, np.inf))[0]
 
     def _sizes_for_criteria(self) -> dict[str, Array]:

@@ -103,7 +103,10 @@ def _null_is_true(model: Model, study: Study) -> Iterator[Notice]:
 
 
 def wrong_margin_sign(model: Model, study: Study, *, only_without_benefit: bool = False) -> Notice:
-    """Return the error for a margin that seems to have the wrong sign, for the assumed effect."""
+    """Return the error for a margin that seems to have the wrong sign, for the assumed effect.
+
+    With ``only_without_benefit``, it applies only where the assumed effect is no benefit.
+    """
     effect, trial = study.effect, study.trial
     if effect is None or model.sides.written not in ("greater", "less") or effect.unsigned:
         return Notice(False, "")
@@ -125,7 +128,7 @@ def wrong_margin_sign(model: Model, study: Study, *, only_without_benefit: bool 
 
 
 def no_size(curve: Curve, found: FoundSize, row: int) -> str:
-    """Explain why no size reaches this row's target."""
+    """Return the error message that explains why no size reaches this row's target."""
     model, rows = curve.model, np.array([row])
     aim, groups, most = model.aim, model.catalogue.sizes.groups, found.most[row]
     target = curve.values[aim.key][row]
@@ -177,7 +180,7 @@ def _outcome_in_null(model: Model, row: Columns) -> str:
 
 
 def no_value(model: Model, values: Columns, key: str, found: FoundValue, row: int) -> str:
-    """Explain why no value of the key reaches this row's target. ``values`` has that row alone."""
+    """Return the message that no value of the key reaches the target. ``values`` has one row."""
     nearest = model.study(values | {key: found.nearest[[row]]})
     label, the_key = f"{{key_label {key}}}", f"{{key {key}}}"
     if np.all(excess_over_least_size(nearest) < 0):
@@ -229,7 +232,7 @@ def _limiting_key(model: Model, values: Columns, key: str, best: float) -> str:
 def no_valid_value(
     model: Model, values: Columns, key: str, typical: float
 ) -> DesignkitError | None:
-    """Return the error that the unknown's typical value meets, if the search found no valid one.
+    """Return the error that the key's typical value causes, or None if it causes none.
 
     An error that changes with that value is given as an example, as the user never wrote it.
     """
@@ -247,7 +250,7 @@ def no_valid_value(
 
 
 def other_direction(model: Model, values: Columns, key: str) -> str | None:
-    """Return a sentence with the solution on the other side of the null, if there is one."""
+    """Return a sentence that offers the solution on the other side of the null, or None."""
     sides = model.sides
     if sides.written not in (None, "two-sided", "one-sided", "equivalence"):
         return None

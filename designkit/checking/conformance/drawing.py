@@ -84,7 +84,7 @@ def draw_scenario(catalogue: Catalogue, rng: Generator) -> dict[str, Any]:
 
 
 def with_runs(catalogue: Catalogue, most: int) -> dict[str, int]:
-    """Return the key that limits the runs of a test without a formula, or else nothing."""
+    """Return ``{"runs": ...}``, capped at ``most``, for a test without a formula; else {}."""
     if catalogue.test.has_formula or "runs" not in catalogue.simulation_keys:
         return {}
     return {"runs": min(most, (catalogue.test.simulated or DEFAULT_SIMULATION).runs)}

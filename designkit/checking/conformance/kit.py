@@ -133,7 +133,10 @@ def _solve(keys: dict[str, Any]) -> Result:
 
 
 def interesting(catalogue: Catalogue, keys: dict[str, Any], rng: np.random.Generator) -> Result:
-    """Solve a drawn scenario, with its effect or margin moved to give a power from 0.5 to 0.9."""
+    """Solve a drawn scenario, with its effect or margin moved to give a power from 0.5 to 0.9.
+
+    It is solved as drawn where that cannot be done. The result may have an error.
+    """
     full, few = keys, drawing.with_runs(catalogue, drawing.FEW_RUNS)
     keys = keys | few
     drawn = _solve(keys)

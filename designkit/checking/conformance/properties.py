@@ -35,11 +35,12 @@ def _numeric_keys(solution: Solution) -> list[str]:
 
 
 def _size_key(solution: Solution) -> str:
+    """Return the first size key that is among the scenario's inputs."""
     return next(key for key in solution.catalogue.size_keys if key in solution.result.inputs)
 
 
 def _in_alternative(solution: Solution) -> bool:
-    """Return whether the alternative hypothesis is true here, with power above alpha."""
+    """Return whether the alternative is true, with power above alpha; True for another aim."""
     study = solution.study
     if solution.model.aim is not POWER:
         return True
@@ -107,7 +108,7 @@ def _check_alpha(solution: Solution, _: np.random.Generator) -> Comparisons:
 
 
 def _power_differs(study: Study, **changes: Any) -> bool:
-    """Return whether the test's power is another with these changes to its hypothesis."""
+    """Return whether the study's power changes when these fields of its trial are changed."""
     changed = attrs.evolve(study, trial=study.trial.but(**changes))
     return bool(np.any(changed.achieved() != study.achieved()))
 
@@ -170,7 +171,7 @@ def _is_moderate(solution: Solution, achieved: float) -> bool:
 
 
 def _direction_of_effect(solution: Solution) -> dict[str, Any]:
-    """Return the `direction` that keeps a solved effect on its present side, if it needs one."""
+    """Return ``{"direction": ...}`` to keep a solved effect on its side; {} if not needed."""
     study = solution.study
     if study.effect is None or solution.model.sides.written not in ("two-sided", "equivalence"):
         return {}

@@ -37,7 +37,7 @@ class Estimate(NamedTuple):
 def estimate(
     study: Study, data: Data, pair: tuple[int, int], null: Array, share: float = 1.0
 ) -> Estimate:
-    """Analyse one pair of arms in each run, at this fraction of the information."""
+    """Estimate the effect less ``null`` for a pair of arms, at information fraction ``share``."""
     abilities, cohort = study.abilities, data.cohort
     assert abilities.score_subjects is not None
     arms = np.unique(cohort.arm).tolist() if cohort.pooled_arms else pair

@@ -74,7 +74,7 @@ def _with_implied_clusters(group: Group) -> Group:
 
 
 def unexplained_factor(sample: Sample) -> float:
-    """Return the factor on the variance of a comparison that no simulated cause accounts for."""
+    """Return the factor on a comparison's variance that no simulated cause explains; 1 if none."""
     weights = [group.design_effect / group.subjects for group in sample.groups]
     return float(np.average([group.variance for group in sample.groups], weights=weights))
 

@@ -52,11 +52,13 @@ class _OutcomeGenerator(Generator):
         self._common, self._loadings, self._turns = common, loadings, Counter[Any]()
 
     def standard_normal(self, size: Any = (), *_: Any, **__: Any) -> Any:
+        """Draw standard normal values that are correlated with those of the other outcomes."""
         shape = tuple(np.ravel(size).tolist())
         self._turns[shape] += 1
         return np.tensordot(self._loadings, self._common.at(shape, self._turns[shape]), 1)
 
     def normal(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
+        """Draw normal values that are correlated with those of the other outcomes."""
         shape = np.broadcast(loc, scale).shape if size is None else size
         return loc + scale * self.standard_normal(shape)
 
@@ -135,13 +137,13 @@ class _Pilot:
         return float(np.copysign(1, stated * (self._influence(i, 1.0) @ self._influence(j, 1.0))))
 
     def correlation(self, i: int, j: int, latent: float) -> tuple[float, float]:
-        """Return the size of the correlation at this latent one, and its standard error."""
+        """Return the absolute correlation of outcomes i and j at a latent one, and its SE."""
         x, y = self._influence(i, 1.0), self._influence(j, latent)
         found = float(x @ y)
         return abs(found), float(np.linalg.norm(x * y - found * (x**2 + y**2) / 2))
 
     def reach(self, i: int, j: int, stated: float) -> tuple[float, float]:
-        """Return the greatest size of a correlation of this sign, and its standard error.
+        """Return the greatest absolute correlation with the sign of ``stated``, and its SE.
 
         That is where both outcomes order the subjects alike, or oppositely (Frechet's bound).
         """

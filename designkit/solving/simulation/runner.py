@@ -132,7 +132,7 @@ class Runner:
 
     @property
     def _true_nulls(self) -> list[bool]:
-        """Whether each outcome is drawn from another test than the planned one, so at its null."""
+        """For each outcome, whether its data are drawn under its null hypothesis."""
         both = ((each, *each.outcomes.values()) for each in (self.planned, self.truth))
         return [one.given_test is not other.given_test for one, other in zip(*both, strict=True)]
 
@@ -174,13 +174,13 @@ class Runner:
         return self.planned.seen.but(sample=found.sample._replace(exact_mixture=found.is_mixed))
 
     def _by_test(self, runs: int) -> Array | None:
-        """Return whether each run rejects, by the test's own simulation of independent subjects."""
+        """Return whether each run rejects, by the test's own simulation; None if unable."""
         return (
             self._simulate_test(self._independent_trial, runs) if self._independent_trial else None
         )
 
     def _simulate_test(self, trial: Trial, runs: int) -> Array | None:
-        """Return whether each run rejects, by the test's `simulate` or else `simulate_looks`."""
+        """Return each run's rejection, by the test's `simulate` or `simulate_looks`; else None."""
         test, abilities = self.truth.test, self.truth.abilities
         if self.truth.owner is None:
             found = abilities.simulate(test, trial, self.rng, runs)
@@ -193,7 +193,7 @@ class Runner:
         )
 
     def _by_subjects(self, runs: int) -> Array | None:
-        """Return whether each run rejects, by drawing and analysing every subject or cluster."""
+        """Return whether each run rejects, by drawing every subject or cluster; None if unable."""
         if (data := self._drawer.draw(self.rng, runs)) is None:
             return None
 
@@ -208,7 +208,7 @@ class Runner:
         return np.any([rejects(pair) for pair in pairs], axis=0)
 
     def _by_released_clusters(self, runs: int) -> Array | None:
-        """Return whether each run rejects, by the `simulate_clusters` of an older plugin.
+        """Return whether each run rejects, by an older plugin's `simulate_clusters`; else None.
 
         That serves only one level of clusters, and no other design.
         """

@@ -42,6 +42,7 @@ class Axis(NamedTuple):
     accepts_high: bool = False  # whether ``high`` is a cap that the design settles for
 
     def scale(self, x: float) -> float:
+        """Return x on the scale of the fit: its square root for a size, and otherwise x."""
         return math.sqrt(x) if self.is_size else x
 
     def moved(self, x: float, distance: float) -> float:
@@ -51,6 +52,7 @@ class Axis(NamedTuple):
         return min(max(moved, self.low), self.high)
 
     def rounded(self, x: float) -> float:
+        """Round x up if the unknown is a whole number."""
         return math.ceil(x - 1e-9) if self.whole else x
 
 
@@ -86,7 +88,7 @@ class _Search:
     variance: float = 1.0  # of a gap, from one run
 
     def probit(self, value: float) -> float:
-        """Return a value of the aim on the scale of the fit, which rises with the size."""
+        """Return the probit of the aim's progress at this value. It rises with the size."""
         aim = self.simulator.model.aim
         return _probit(aim.progress(np.asarray(value), self.target))
 
@@ -156,7 +158,7 @@ class _Search:
         )
 
     def undecided(self, x: float) -> float | None:
-        """Return where more runs are needed to settle on x: at x, just below it, or nowhere."""
+        """Return the value that needs more runs before x is accepted: x, x - 1, or None."""
         fit = self.fit(x)
         if self.is_beyond_limits(x, fit):
             return None
@@ -212,7 +214,10 @@ class _Search:
         return Estimate(float(value), float(abs(high - low)))
 
     def confirmed(self, found: Found, *, allowance: float = 0.0) -> Found:
-        """Simulate in full at the answer, and move it up until that very result is enough."""
+        """Return the answer, raised until a full simulation at that value reaches the target.
+
+        It may fall short by ``allowance`` standard errors. If no value serves, ``at_limit`` is set.
+        """
         x, goal = found.value, self.probit(float(self.target))
         for _ in range(_MOST_BATCHES):
             achieved = self.simulator.estimate(self.axis.values_at(x), self.runs)
@@ -226,7 +231,7 @@ class _Search:
         return found._replace(value=x, achieved=achieved, at_limit=True)
 
     def on_first_tooth(self, found: Found) -> Found:
-        """Return any smaller whole value nearby at which power jumps clearly above the target."""
+        """Return a smaller whole value nearby with power clearly above target, or ``found``."""
         if not self.axis.whole:
             return found
         goal, error = self.probit(float(self.target)), math.sqrt(self.variance / self.runs)

@@ -62,7 +62,7 @@ class Simulator:
         return found
 
     def intervals(self, values: Columns, runs: int, stream: int) -> Changes | None:
-        """Return the outputs of an aim that judges simulated estimates, or None for another aim."""
+        """Simulate estimates, and return the outputs of an aim like precision; None if unable."""
         rng = np.random.default_rng([self.seed, stream])
         if (found := simulate_intervals(self.model, values, rng, runs, 0.0)) is None:
             return None
@@ -70,13 +70,13 @@ class Simulator:
         return found[0]
 
     def level(self, values: Columns, runs: int, stream: int) -> Rate | None:
-        """Simulate the study under its null hypothesis; None if no effect gives that."""
+        """Simulate the type I error rate; None if the study cannot be drawn under its null."""
         study = at_medians(self.model).study(values)
         rng = np.random.default_rng([self.seed, stream])
         return worst_null_rate(study, null_studies(study), rng, runs, self.advance)
 
     def by_outcome(self, values: Columns, runs: int, power: float) -> Changes:
-        """Return the simulated chances of the events that a design of several outcomes names.
+        """Return a several-outcome design's simulated probabilities by output name; else {}.
 
         An event that is success itself is given ``power``, which is already known.
         """
@@ -117,7 +117,7 @@ class Simulator:
         return Estimate(rate.share, rate.standard_error)
 
     def _by_the_tests_power(self, values: Columns, runs: int, stream: int) -> Estimate:
-        """Call a test's `SimulatedPower`, which any design around it calls too."""
+        """Estimate power by the test's own `SimulatedPower`, through any designs around it."""
         simulation = Simulation(runs, self.seed + (stream << 50))
         (power,) = attrs.evolve(self.model, fixed_simulation=simulation).achieved(values)
         if np.isnan(power):
@@ -205,7 +205,7 @@ def worst_null_rate(
     runs: int,
     advance: Callable[[int], None] | None = None,
 ) -> Rate | None:
-    """Simulate the planned study under each null, and return the highest rejection rate.
+    """Return the planned study's highest simulated rejection rate over the nulls, or None.
 
     With several outcomes, the nulls include those in which the earlier outcomes have their effects.
     """
@@ -218,7 +218,7 @@ def worst_null_rate(
 
 
 def null_studies(study: Study) -> list[Study]:
-    """Return the study with its effect moved to the null value, or to each equivalence limit.
+    """Return a study for each null value or equivalence limit; empty if none can be built.
 
     Every further outcome is moved to its null value too.
     """

@@ -191,7 +191,8 @@ class Drawer:
     def _cause(self, cohort: Cohort, cause: Array, explained: Numbers) -> tuple[Numbers, Array]:
         """Return a cause's share of the noise, and the covariate that the analysis makes of it.
 
-        The cause explains this share of the outcome's variance. If no share is enough, it is NaN.
+        The cause is to explain the share ``explained`` of the outcome's variance. If no share of
+        the noise is enough, that share is NaN.
         """
         if cohort.normal:
             return explained, cause
@@ -200,7 +201,7 @@ class Drawer:
     def _latent_cause(
         self, cohort: Cohort, cause: Array, explained: Numbers
     ) -> tuple[Numbers, Array]:
-        """Return what `_cause` does, for an outcome that is not linear in its noise."""
+        """Return a cause's share of the noise and its covariate, for a non-normal outcome."""
         assert self._responses is not None
         shares = [response.share_of_noise(explained) for response in self._responses]
         own = np.where(cohort.treated, *shares)
