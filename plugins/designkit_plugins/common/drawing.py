@@ -95,7 +95,10 @@ def quotient(estimate: Array, standard_error: Array) -> Array:
 
 
 def exact_error(estimate: Array, tail: Array) -> Array:
-    """Return the standard error at which z has this exact p-value, on the estimate's side."""
+    """Return the standard error at which the estimate's z has the one-sided p-value ``tail``.
+
+    It is infinite where that p-value is 0.5 or more.
+    """
     z = -ndtri(np.maximum(tail * TIE_FACTOR, 1e-300))
     return np.where(z > 1e-6, np.abs(estimate) / z, np.inf)
 
@@ -133,7 +136,7 @@ def _interpolated_quantiles(quantile: Callable[[Array], Array], level: Array) ->
 def cluster_shares(
     p: float, icc: float, sizes: Array, level: Array, rng: np.random.Generator
 ) -> Array:
-    """Draw each cluster's share of successes, where the clusters' risks have a beta distribution.
+    """Draw each cluster's share of successes, for beta risks with mean ``p`` and this ICC.
 
     ``level`` is each cluster's random effect, as a standard normal score.
     """

@@ -10,7 +10,7 @@ from designkit_plugins.common.roots import root_of_all
 
 
 def entered_by(period: Numbers, date: Numbers) -> Array:
-    """Return the share of the subjects who have entered by this date."""
+    """Return the share who have entered by this date, with uniform accrual over ``period``."""
     return np.where(np.less(date, period), date / np.where(np.greater(period, 0), period, 1), 1.0)
 
 
@@ -26,7 +26,10 @@ def dates_of_information(
     end: Array,
     tolerance: float,
 ) -> Array:
-    """Return the dates at which ``information(date)`` reaches these fractions of its last value."""
+    """Return the dates at which ``information(date)`` reaches the fractions ``timing``.
+
+    The fractions are of its value at ``end``, and the dates are sought from ``start`` to ``end``.
+    """
     wanted = timing * information(end)
     end = np.broadcast_to(end, wanted.shape)
     dates = root_of_all(lambda date: information(date) / wanted - 1, start, end, tolerance)

@@ -14,7 +14,7 @@ MOST_WITH_EVENTS = 0.1  # events count as rare if at most this share of the subj
 
 
 def share_at(hazard_ratio: Numbers, allocation: Array) -> Array:
-    """Return the expected share of the events that fall in group 1."""
+    """Return group 1's expected share of rare events, for the allocation ratio n1 / n2."""
     return allocation * hazard_ratio / (1 + allocation * hazard_ratio)
 
 
@@ -62,7 +62,7 @@ class Split(NamedTuple):
 
 
 def control_hazard(risk: Numbers, hazard_ratio: Numbers, share: Numbers) -> Array:
-    """Return the control's cumulative hazard at which this share of all subjects has an event.
+    """Return the control's cumulative hazard that gives an overall event probability ``risk``.
 
     Group 1 has ``share`` of the subjects, and all are followed equally long.
     """

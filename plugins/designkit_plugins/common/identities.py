@@ -8,7 +8,7 @@ STANDARDISED = dk.Identity("effect_size", "delta sd", np.divide)
 
 
 def difference(sources: str) -> dk.Identity:
-    """Return the identity that `delta` is the first of two keys less the second."""
+    """Return the identity that `delta` is the first key in ``sources`` less the second."""
     return dk.Identity("delta", sources, np.subtract)
 
 

@@ -54,9 +54,11 @@ class FTest(BuiltinTest):
         raise NotImplementedError
 
     def power(self, trial: Trial) -> Array:
+        """Return the power of the F test with the subclass's `f_parameters`."""
         return f_power(trial.alpha, *self.f_parameters(trial))
 
     def outputs(self, trial: Trial) -> dict[str, Numbers]:
+        """Return the critical F, the noncentrality and both degrees of freedom."""
         df_between, df_within, noncentrality = self.f_parameters(trial)
         return {
             "critical_value": f_critical(trial.alpha, df_between, df_within),

@@ -18,7 +18,7 @@ _LARGEST_EXPONENT = 50  # reached only where the estimate is infinite
 
 
 def fit_logistic(x: Array, y: Array, start: Array) -> tuple[Array, Array]:
-    """Fit a logistic regression."""
+    """Fit a logistic regression to each run; return the first coefficient and its SE."""
 
     def derivatives(beta: Array, x: Array, y: Array) -> tuple[Array, Array]:
         p = expit(beta[:, None] @ x)
@@ -29,9 +29,10 @@ def fit_logistic(x: Array, y: Array, start: Array) -> tuple[Array, Array]:
 
 
 def fit_counts(x: Array, y: Array, start: Array, *, dispersed: bool = False) -> tuple[Array, Array]:
-    """Fit a Poisson regression or, if ``dispersed``, a negative binomial one.
+    """Fit a Poisson regression to each run; return the first coefficient and its SE.
 
-    The dispersion is estimated by moments, from the residuals of the Poisson fit.
+    If ``dispersed``, the regression is negative binomial. Its dispersion is estimated by moments,
+    from the residuals of the Poisson fit.
     """
 
     def derivatives(beta: Array, x: Array, y: Array, k: Array) -> tuple[Array, Array]:
@@ -49,7 +50,7 @@ def fit_counts(x: Array, y: Array, start: Array, *, dispersed: bool = False) -> 
 
 
 def fit_cox(x: Array, time: Array, died: Array, start: Array) -> tuple[Array, Array]:
-    """Fit a Cox regression to times at which no two events are tied."""
+    """Fit a Cox regression without ties to each run; return the first coefficient and its SE."""
 
     def derivatives(beta: Array, x: Array, died: Array) -> tuple[Array, Array]:
         risk = _exp(beta, x)
@@ -71,7 +72,7 @@ def _exp(beta: Array, x: Array) -> Array:
 
 
 def _newton(derivatives: _Derivatives, start: Array, *data: Array) -> tuple[Array, Array]:
-    """Return all coefficients and their standard errors. A run is dropped once it has converged."""
+    """Fit each run by Newton's method, and return all coefficients and their standard errors."""
     runs = len(data[0])
     beta, errors = np.tile(start, (runs, 1)), np.empty((runs, start.size))
     active = np.arange(runs)

@@ -32,9 +32,11 @@ def score_power(
 
 
 def score_size(trial: Trial, distance: Array, true_se: Array, null_se: Array) -> Array | None:
-    """Return the size at which such a z test reaches the target power; None under equivalence.
+    """Return the unrounded size at which a z test reaches the target power.
 
-    Both standard errors are those of ``trial``, and must shrink as the square root of the size.
+    It is NaN where no size gives that power, and None under equivalence. ``distance`` is the effect
+    less its null value. The true and the null standard error are those of ``trial``, and must
+    shrink as the square root of the size.
     """
     if trial.alternative == "equivalence":
         return None

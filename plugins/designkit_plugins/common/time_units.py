@@ -12,7 +12,7 @@ def per_time(answer: dk.Answer) -> str:
 
 
 def time_unit_gaps(answer: dk.Answer) -> list[str]:
-    """Return what a report's checklist asks for if the scenario has no unit of time."""
+    """Return ["the unit of time"] for the report's checklist if the scenario has none; else []."""
     return [] if answer.unit else ["the unit of time"]
 
 

@@ -185,7 +185,7 @@ class Rates(
         return np.sqrt(self._variance((null * control, control), trial))
 
     def _pooled_control(self, null: Array, trial: Trial) -> Array:
-        """Return the control rate that gives the same expected events under this null ratio."""
+        """Return the control rate that keeps the total expected events under this null ratio."""
         return (trial.n1 * self.treated + trial.n2 * self.control) / (trial.n1 * null + trial.n2)
 
     def shares(self) -> tuple[Array, Array]:
@@ -198,6 +198,7 @@ class Rates(
         return attrs.evolve(self, rate1=shares[0], rate2=shares[1], **no_ratio)
 
     def with_group_means(self, means: Sequence[Array]) -> Self:
+        """Return a copy of the test with these two rates."""
         return self.with_shares(means)
 
     def group_moments(self) -> dk.Moments:
@@ -247,6 +248,7 @@ class Rates(
         return self._true_se(trial) ** -2
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
+        """Return the sample size in closed form if ``key`` is "n", and otherwise None."""
         if key != "n":
             return None
         distance = self.effect().distance_from(trial.null)
@@ -262,7 +264,7 @@ class Rates(
         return entry.dates_of_information(information_by, shares, 1e-12 * end, end, 1e-10)
 
     def look_dates(self, trial: Trial, timing: Array) -> dict[str, Array] | None:
-        """Return the date and the numbers of subjects at each look, if there is a calendar."""
+        """Return the date and the numbers of subjects at each look; None without a calendar."""
         if not self.is_timed:
             return None
         dates, (first, second) = self._analysis_dates(trial, timing), trial.sample.groups
@@ -270,7 +272,7 @@ class Rates(
         return entry.dated_looks(self.accrual_time, dates, subjects, self.dropout)
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Refuse accrual and follow-up that are incomplete, or that a design cannot use."""
+        """Refuse accrual and follow-up if incomplete, or with exposure, clusters or a mixture."""
         for key, other in (("accrual_time", "follow_up"), ("follow_up", "accrual_time")):
             alone = getattr(self, key) is not None and getattr(self, other) is None
             yield dk.Notice(alone, f"this needs {other} too. Add it, or give exposure.", key)
@@ -288,7 +290,7 @@ class Rates(
         yield dk.Notice(unfit, text, "accrual_time")
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Doubt a small trial's level, and the power for few events, `control-rate` or clusters."""
+        """Warn of default exposure or dispersion, few events, and an inaccurate level or power."""
         text = "Each subject is taken to be followed for one unit of time: that of the rate."
         yield dk.Notice.about_default("exposure", text, "For another time, give {key exposure}.")
         text = "The counts are taken to be Poisson. Overdispersed counts need more subjects."
@@ -356,7 +358,7 @@ class Rates(
         return "With so few subjects or events at an analysis, the Wald statistic is not normal."
 
     def _level_doubt(self, trial: Trial, level: Array) -> dk.Notice:
-        """Doubt a true level above alpha. Clusters are analysed by a t test, and so are not."""
+        """Doubt a true level above alpha, except with clusters, which a t test analyses."""
         return dk.Notice.about_level(
             trial,
             level,
@@ -409,6 +411,7 @@ class Rates(
         return rates | {"critical_value": trial.critical_z}
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's wording of the Wald test, its null variance and the count model."""
         rates = {"rate1": self.treated, "rate2": self.control}
         model = "negative binomial" if self.dispersion > 0 else "Poisson"
         details = "Recruitment is uniform, and all are followed until the study ends."
@@ -433,10 +436,11 @@ class Rates(
         )
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
+        """Ask for the unit of time in the report's checklist, if the scenario has none."""
         return dk.Findings(gaps=time_unit_gaps(answer))
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
-        """Draw the groups' counts, and return the Wald z at each analysis, given a null ratio.
+        """Draw the counts, and return a function from a null ratio to the Wald z at each look.
 
         The dispersion is estimated, unless the counts are Poisson.
         """
@@ -461,7 +465,7 @@ class Rates(
         return lambda null: np.log(ratio / null) / observed_se(null)
 
     def _simulate_staggered(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
-        """Simulate subjects who enter over time, and return the Wald z at each analysis date."""
+        """Draw staggered entry, and return a function from a null ratio to each look's Wald z."""
         last, groups = looks[-1], []
         shares = np.array([look.n / last.n for look in looks])
         dates = shares * self.duration if self.look_times else self._analysis_dates(last, shares)
@@ -486,6 +490,7 @@ class Rates(
         return z
 
     def draws_per_run(self, trial: Trial) -> float:
+        """Return about how many values a run draws; fewer if it draws frequencies of counts."""
         if self.is_timed:
             return float(3 * trial.n)
         mean = np.maximum(*self.shares()) * self.mean_exposure

@@ -60,7 +60,7 @@ class Group(NamedTuple):
 
 
 def tail_probability(groups: Sequence[Group], method: str, sign: Numbers, z: Numbers) -> Array:
-    """Return the probability that the statistic passes ``z`` on this side, under the null.
+    """Return the null probability that the Wald statistic passes ``z`` on the side of ``sign``.
 
     The noise of the dispersions gives Satterthwaite's degrees of freedom. The rest is integrated
     over the two totals: exactly along their contrast, and by quadrature across it.

@@ -57,6 +57,7 @@ survival_key = partial(dk.number, above=0, below=1, unit="share")
 
 
 def landmark_key() -> Any:
+    """Declare `at_time`, the time at which the survival probabilities are given."""
     return time_key("landmark time, of the survival shares", above=0, example=12)
 
 
@@ -70,11 +71,12 @@ def follow_up_key() -> Any:
 
 
 def loss_hazard_key(**options: Any) -> Any:
+    """Declare the hazard of loss to follow-up, which is 0 by default."""
     return rate_key("loss-to-follow-up hazard", at_least=0, default=0, example=0.005, **options)
 
 
 def followed_to_landmark(where: bool) -> dk.Notice:
-    """Return the assumption that stands in for the calendar of a scenario with `at_time` alone."""
+    """Return the warning that every subject is assumed to be followed until `at_time`."""
     text = "Every subject is taken to be followed until {key at_time}, and no longer."
     remedy = "If follow-up varies, add {key accrual_time} and {key follow_up}."
     return dk.Notice(where, text, kind="assumption", remedy=remedy)
@@ -293,7 +295,7 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
 
     @property
     def ends_at_landmark(self) -> bool:
-        """Return whether survival shares come with no calendar, so that all are followed alike."""
+        """Return whether survival probabilities come without accrual, so follow-up is equal."""
         return (self.survival1 is not None or self.survival2 is not None) and not self.is_timed
 
     @property
@@ -431,7 +433,10 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
             yield dk.Notice(self.duration <= self.hazard_breaks[-1], text, kind="unused")
 
     def time_outputs(self) -> dict[str, Array]:
-        """Return the accrual time, the follow-up and the study's duration, if they are known."""
+        """Return the accrual time, the follow-up and the duration; {} without a follow-up.
+
+        The follow-up is NaN where the study ends during accrual.
+        """
         if self.follow_up is None:
             return {}
         return {
@@ -442,11 +447,12 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
 
     @property
     def has_losses(self) -> bool:
+        """Return whether either group has a hazard of loss to follow-up. `dropout` is ignored."""
         return any(self.loss_hazards)
 
     @property
     def stated_keys(self) -> tuple[str, ...]:
-        """Return the keys that `_model_in_words` states, and those that are 0 for "none"."""
+        """Return the keys that the report need not list: those in its sentences, or that are 0."""
         times = ("accrual_time", "follow_up", "dropout_hazard")
         absent = tuple(key for key in times if getattr(self, key) == 0)
         if not self.is_timed:
@@ -495,7 +501,7 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
         )
 
     def implied_keys(self) -> dict[str, Numbers]:
-        """Return the other group's median or survival, as the hazard ratio implies it."""
+        """Return the other group's median or survival that a constant hazard ratio implies."""
         if self.hazard_ratio is None or not self.proportional:
             return {}
         root = self.ratio ** (1 / (1 if self.shape is None else self.shape))
@@ -529,7 +535,7 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
         )
 
     def charts(self, trial: Trial) -> list[dk.Chart]:
-        """Return the charts of expected enrolment and events, and of the survival curves."""
+        """Return charts of expected enrolment and events, and of survival; [] without follow-up."""
         if self.follow_up is None:
             return []
         dates = np.linspace(0, self.duration, 121)
@@ -549,7 +555,7 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
         return np.stack(simulation.subjects_from_noise(self.model(), treated, noise), axis=2)
 
     def draw_jointly(self, treated: Array, noise: Array, shared: Generator) -> Array | None:
-        """Return the times of the event from the noise, with those of entry and loss shared."""
+        """Return each subject's times: the event's from noise, entry and loss from ``shared``."""
         if (times := self.draw_subjects(treated, noise, shared)) is not None:
             entry, loss = 1 - shared.random((2, *noise.shape))
             common = simulation.subjects_from_variates(

@@ -172,7 +172,7 @@ class LogRank(
 
     @property
     def ends_at_landmark(self) -> bool:
-        """Return whether all are followed alike. Events given with subjects say otherwise."""
+        """Return whether all are followed equally long: not if events are given with subjects."""
         is_counted = self.sized_trial is not None and "events" in self.sized_trial.counts
         return super().ends_at_landmark and not is_counted
 
@@ -238,7 +238,7 @@ class LogRank(
         return self._event_probabilities(self.model())
 
     def event_chances(self) -> tuple[Array, Array] | None:
-        """Return each group's probability of an event, which turns events into subjects."""
+        """Return each group's probability of an event, or None if the keys do not give it."""
         return self._fixed_event_probabilities
 
     def event_chances_among(self, subjects: Array) -> tuple[Array, Array] | None:
@@ -321,7 +321,7 @@ class LogRank(
         return self.is_timed or self.ends_at_landmark
 
     def score(self, trial: Trial, null: Numbers = 1.0, date: Numbers | None = None) -> LogRankScore:
-        """Return the moments of the score at this date, by default that of the final analysis."""
+        """Return the log-rank score's moments at a ``null`` ratio, at a date or else the end."""
         date = self.duration if date is None else date
         options = ScoreOptions(trial.n1 / trial.n, null, *self.weights)
         return LogRankScore(self.model(trial.mixture), date, options)
@@ -443,13 +443,14 @@ class LogRank(
         return trial.power_from_tails(tail)
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
-        """Return the number of events in closed form, for the methods that have one."""
+        """Return the events needed, in closed form, if ``key`` is "n"; None where there is none."""
         if key != "n" or self.accrual_rate is not None or self.method in ("integral", "binomial"):
             return None
         errors = (self._standard_error(ratio, trial) for ratio in (self.ratio, trial.null))
         return score_size(trial, self._distance(self.ratio, trial.null, trial), *errors)
 
     def size_guess(self, trial: Trial) -> Array | None:
+        """Return the approximate events needed, to start the search; None under equivalence."""
         if self.method == "integral" and self.has_curves:
             score = self.score(trial, trial.null)
             se = np.sqrt(score.variance * score.events / trial.events)
@@ -458,10 +459,11 @@ class LogRank(
         return score_size(trial, np.log(self.ratio / trial.null), se, se)
 
     def information_by(self, trial: Trial, dates: Array) -> Array:
+        """Return the events expected by these dates, which stand for the information."""
         return self.events_by(dates, trial)
 
     def look_dates(self, trial: Trial, timing: Array) -> dict[str, Array] | None:
-        """Return the expected date and enrolment at each fraction of the events."""
+        """Return the date and enrolment at each fraction of the events; None without follow-up."""
         if self.follow_up is None:
             return None
         events_by = partial(self.events_by, trial=trial)
@@ -469,7 +471,10 @@ class LogRank(
         return {"time_at_look": dates, "subjects_at_look": self.enrolled_by(dates, trial)}
 
     def look_statistics(self, trial: Trial, timing: Array) -> tuple[Array, Array] | None:
-        """Return the score's variance and the mean of its z, at each fraction of the events."""
+        """Return the score's variance and the mean of its z, at each fraction of the events.
+
+        It is None unless the method is `integral` and the follow-up is known.
+        """
         dated = self.look_dates(trial, timing) if self.method == "integral" else None
         if dated is None:
             return None
@@ -562,13 +567,13 @@ class LogRank(
             yield dk.Notice.about_power(trial, claimed, better, reason, where=rare)
 
     def _events_ever(self, trial: Trial) -> tuple[Array, Array, Array]:
-        """Return the mean and SD of all the events ever, and their chance of falling short."""
+        """Return the mean and SD of the events in unlimited time, and the chance of too few."""
         mean = self.events_by(_far_date(self.model()), trial)
         sd = np.sqrt(mean * (1 - mean / trial.sample.subjects))
         return mean, sd, ndtr((np.asarray(trial.sample.events) - 0.5 - mean) / sd)
 
     def _shortfall_doubt(self, trial: Trial) -> dk.Notice:
-        """Doubt a trial whose risk ends, as it is then analysed with the events that it has."""
+        """Doubt the power or width where the hazard ends at 0, so the events may fall short."""
         (mean, sd, chance), planned = self._events_ever(trial), trial.sample.events
         shares = [np.clip(np.round(mean + sd * z), 1, planned) / planned for z in _NORMAL_SCORES]
         reason = "The risk ends, so {chance:.0%} of such trials never reach the events."
@@ -607,7 +612,7 @@ class LogRank(
         return attrs.evolve(self, survival2=survival, method="integral", **dropped)
 
     def _uneven_split_doubt(self, trial: Trial) -> dk.Notice:
-        """Doubt a closed formula, which ignores that the events split unevenly.
+        """Doubt a closed formula's power, as it ignores that events split unevenly by group.
 
         The true power lies between Schoenfeld's and that of rare events.
         """
@@ -633,7 +638,7 @@ class LogRank(
         return dk.Notice.about_power_bounds(claimed, lowest, highest, {"method": "integral"})
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
-        """Return the hazard ratio, the critical values and the study's times."""
+        """Return the hazard ratio, the critical values, the times and any exact test's level."""
         ratio = self.effect().value
         found = {"hazard_ratio": ratio}
         if self.sawtoothed:
@@ -651,6 +656,7 @@ class LogRank(
         return found | self.time_outputs()
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's wording of the test, its formula and its survival assumptions."""
         (method, reference), name = METHODS[self.method], "log-rank test"
         if self.sawtoothed:
             name = "exact binomial test of the split of the events"
@@ -685,6 +691,7 @@ class LogRank(
         return drawing.whole([trial.n1 * factor, trial.n2 * factor]).tolist()
 
     def draws_per_run(self, trial: Trial) -> float:
+        """Return about how many values a run draws: the subjects, or fewer if events are rare."""
         subjects, events = sum(self._simulated_sizes(trial)), self._most_events(trial)
         if self.sawtoothed or rare_event_simulation.is_worthwhile(subjects, events):
             return 3 * events + 40
@@ -727,7 +734,7 @@ class LogRank(
         return np.pad(by_date.cumsum(axis=1), ((0, 0), (1, 0)))[:, sizes]
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
-        """Draw trials, and return the log-rank z at each analysis's count of events, or date."""
+        """Draw trials, and return a function from a null ratio to the log-rank z at each look."""
         last, sizes = looks[-1], self._simulated_sizes(looks[-1])
         model = self.model(last.mixture)
         shares, most = [look.events / last.events for look in looks], self._most_events(last)

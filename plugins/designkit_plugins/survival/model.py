@@ -84,7 +84,7 @@ class Hazards:
         return scale * shape * np.maximum(time, 1e-300) ** (shape - 1), scale * time**shape
 
     def of_groups(self, time: Array) -> tuple[Sequence[Array], Sequence[Array]]:
-        """Return both groups' hazards, and both groups' cumulative hazards, at these times."""
+        """Return the hazards, and the cumulative hazards, each as (treatment, control)."""
         hazard, total = self.control(time)
         ratio = _column(self.ratios[0])
         treated = ratio * total
@@ -131,7 +131,7 @@ class SurvivalModel:
     mixture: Mixture | None = None
 
     def _interval_ends(self, date: Numbers, until: Numbers) -> Array:
-        """Return sorted times from entry, on a last axis, between which all is smooth."""
+        """Return sorted times from entry, on a last axis, between which integrands are smooth."""
         accrual, hazards = self.accrual, self.hazards
         time_to_loss = 1 / np.maximum(np.maximum(*self.loss), 1e-300)
         unit = np.minimum(hazards.typical_event_time(), time_to_loss)
@@ -146,7 +146,7 @@ class SurvivalModel:
         return np.sort(np.minimum(np.maximum(ends, 0), _column(until)), axis=-1)
 
     def quadrature(self, date: Numbers, until: Numbers | None = None) -> Quadrature:
-        """Return the rule for an analysis at ``date``, over times up to ``until`` or that date."""
+        """Return the quadrature rule for an analysis at ``date``, up to ``until`` or that date."""
         cuts = self._interval_ends(date, date if until is None else until)
         nodes, weights = (_NODES + 1) / 2, _WEIGHTS / 2
         starts, widths = cuts[..., :-1, None], (cuts[..., 1:] - cuts[..., :-1])[..., None]

@@ -30,7 +30,7 @@ _NO_GROUPS = "Its reference is a fixed curve, and its formula is for independent
 
 
 def time_at_risk(hazard: Array, period: Numbers, date: Numbers, order: int = 1) -> Array:
-    """Return the moment of this order of a subject's time at risk by a date.
+    """Return the raw moment of this order (1 is the mean) of a subject's time at risk by a date.
 
     Entry is uniform over ``period``, and ``hazard`` is the constant hazard of an event or a loss.
     """
@@ -118,7 +118,7 @@ class OneArmSurvival(
         return dk.Effect("ratio of the medians", ratio, 1.0, ratio=True, better=1.0)
 
     def _time_at_risk(self, date: Numbers, order: int = 1) -> Array:
-        """Return a moment of a subject's time at risk by this date, under the true hazard."""
+        """Return a raw moment (by default the mean) of a subject's time at risk by this date."""
         return time_at_risk(self.hazard + self.dropout_hazard, self.period, date, order)
 
     def _score_moment(self, order: int, weight: Numbers = 1.0) -> Array:
@@ -132,7 +132,7 @@ class OneArmSurvival(
         return null**order * self._time_at_risk(end, order) + self.hazard * with_event
 
     def _score_and_errors(self, trial: Trial) -> tuple[Array, Array, Array]:
-        """Return the mean of E - O per subject, its true standard error, and the test's."""
+        """Return the mean of expected less observed events per subject, its true and null SEs."""
         time = self._time_at_risk(self.duration)
         excess = (self.reference_hazard - self.hazard) * time
         expected = self.reference_hazard * time
@@ -145,6 +145,7 @@ class OneArmSurvival(
         return score_power(trial, lambda _: excess, true_se, lambda _: null_se)
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
+        """Return the sample size by Wu's formula if ``key`` is "n", and otherwise None."""
         return score_size(trial, *self._score_and_errors(trial)) if key == "n" else None
 
     def information(self, trial: Trial) -> Array:
@@ -156,6 +157,7 @@ class OneArmSurvival(
         return (effect - 1) * np.sqrt(self.information(trial) / effect)
 
     def information_by(self, trial: Trial, dates: Array) -> Array:
+        """Return the events expected by these dates, which are the information."""
         return trial.n * self.hazard * self._time_at_risk(dates)
 
     def _analysis_dates(self, shares: Array) -> Array:
@@ -167,11 +169,12 @@ class OneArmSurvival(
         return entry.dated_looks(self.period, self._analysis_dates(timing), trial.n, self.dropout)
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse a study of zero duration, and interim analyses without a calendar."""
         yield entry.zero_duration_error(self.duration)
         yield keys.looks_without_calendar(trial.sequential and self.assumes_follow_up)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Doubt the normal approximation where events are few or the statistic is skewed."""
+        """Warn of an assumed follow-up, few events, skewness, and looks with a strong effect."""
         yield keys.followed_to_landmark(self.assumes_follow_up)
         text = "The normal approximation is doubtful with {count:.1f} events expected."
         yield dk.Notice.about_count(self.information(trial), "one-group-events", text)
@@ -239,6 +242,7 @@ class OneArmSurvival(
         }
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's wording of the test, Wu's formula and the assumed survival."""
         notes = "The reference is taken to be known without error."
         if trial.sequential and not self.look_times:
             notes += " Each look is on the date at which its share of the events is expected."
@@ -261,10 +265,11 @@ class OneArmSurvival(
         )
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
+        """Ask for the unit of time in the report's checklist, if the scenario has none."""
         return dk.Findings(gaps=time_unit_gaps(answer))
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
-        """Draw trials, and return the z statistic at each analysis, given a null ratio.
+        """Draw trials, and return a function from a null ratio to the z at each look.
 
         Each analysis is on the date at which its fraction of the events is expected.
         """

@@ -86,7 +86,7 @@ def _earliest_undrawn_event(model: SurvivalModel, group: int, exponential: Array
 def log_rank_z(
     model: SurvivalModel, sizes: list[int], events: Events, looks: Array, weights: Weights
 ) -> Statistic:
-    """Return the log-rank z at the (runs, looks) dates, given a null hazard ratio."""
+    """Return a function from a null hazard ratio to the log-rank z at the (runs, looks) dates."""
     time, dates, first = events
     time = np.where(np.isfinite(time), time, 0)  # those who never have an event add nothing
 

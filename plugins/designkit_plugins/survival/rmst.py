@@ -97,7 +97,7 @@ class RestrictedMean(
         return trial.normal_power(effect, self.information(trial) ** -0.5)
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
-        """Return the sample size in closed form, unless the accrual time depends on it."""
+        """Return the size in closed form if ``key`` is "n"; None with an accrual rate."""
         if key != "n" or self.accrual_rate is not None:
             return None
         se = self.information(trial) ** -0.5
@@ -125,7 +125,7 @@ class RestrictedMean(
         }
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Refuse an invalid survival model, or a horizon after the end of the study."""
+        """Refuse an invalid model, looks without a calendar, or a horizon after the study ends."""
         yield from self.model_errors()
         yield looks_without_calendar(trial.sequential and not self.is_timed)
         remedy = "raise follow_up" if self.is_timed else f"add {self.missing_timeline}"
@@ -158,6 +158,7 @@ class RestrictedMean(
         return attrs.evolve(found, after_size=[text] if self.effect().value else [])
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's wording of the z test, its horizon and its survival assumptions."""
         return dk.Words(
             "z test of the areas under the Kaplan-Meier curves",
             "the normal approximation",
@@ -176,7 +177,7 @@ class RestrictedMean(
         )
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
-        """Draw trials, and return the z statistic at each analysis, given a null difference."""
+        """Draw trials, and return a function from a null difference to the z at each look."""
         last = looks[-1]
         n1, n2 = drawing.whole([last.n1, last.n2]).tolist()
         subjects, first = simulation.draw_subjects(self.model(last.mixture), n1, n2, rng, runs)

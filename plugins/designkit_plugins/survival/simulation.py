@@ -26,7 +26,7 @@ class Subjects(NamedTuple):
         return cls(np.where(present, data[..., 0], np.inf), data[..., 1], data[..., 2])
 
     def data_at(self, date: Numbers) -> tuple[Array, Array]:
-        """Return `observed_at` stacked on a last axis, and which subjects have entered."""
+        """Return the time and event indicator at this date, on a last axis, and who has entered."""
         time, died = self.observed_at(date)
         return np.stack([np.maximum(time, 0), died], axis=2), time > 0
 
@@ -89,7 +89,11 @@ def subjects_from_variates(
     entry: Array,
     loss: Array,
 ) -> Subjects:
-    """Turn standard exponentials into event times, and uniforms into times of entry and loss."""
+    """Turn standard exponentials into event times, and uniforms into times of entry and loss.
+
+    ``first`` marks group 1, which sets the hazard of loss. ``treated`` marks those who receive the
+    treatment, which sets the hazard of the event.
+    """
     accrual = model.accrual
     starts, weights = np.array([0.0, *accrual.breaks]), np.array(accrual.weights)
     total = weights @ np.diff(np.minimum(starts, accrual.period), append=accrual.period)
@@ -112,7 +116,7 @@ def subjects_from_noise(model: SurvivalModel, treated: Array, noise: Array) -> S
 
 
 def draw_treated(model: SurvivalModel, first: Array, rng: Generator, runs: int) -> Array:
-    """Draw which subjects receive the treatment, allowing for non-adherence."""
+    """Draw who receives the treatment, allowing for non-adherence. ``first`` marks group 1."""
     if model.mixture is None:
         return first
     return rng.random((runs, first.size)) < np.where(first, 1 - model.mixture[0], model.mixture[1])
@@ -158,7 +162,10 @@ def _unsort(order: Array, values: Array) -> Array:
 def _risk_sets(
     first: Array, died: Array, null: Array, weights: Weights, precision: type = np.float64
 ) -> tuple[Array, Array, Array]:
-    """Return the total risk, group 1's share of it and the event's weight, at each sorted time."""
+    """Return the number at risk, group 1's share of it and the event's weight, at each sorted time.
+
+    Group 1's subjects count ``null`` times each, for that null hazard ratio.
+    """
     left: Array = np.arange(first.shape[1], 0, -1, dtype=precision)
     in_first: Array = np.cumsum(first[:, ::-1], axis=1, dtype=np.int32)[:, ::-1].astype(precision)
     event_weight: Array = died.astype(precision)
@@ -185,7 +192,7 @@ def _flags_by_time(time: Array, first: Array, died: Array) -> tuple[Array, Array
 
 
 def log_rank_z(subjects: Subjects, first: Array, dates: Array, weights: Weights) -> Statistic:
-    """Return the weighted log-rank z at the (runs, looks) dates, given a null hazard ratio.
+    """Return a function from a null hazard ratio to the weighted log-rank z, as (runs, looks).
 
     It computes no residuals and uses single precision, so is far quicker than `log_rank_scores`.
     """
@@ -237,7 +244,7 @@ def rmst_scores(
 
 
 def rmst_z(subjects: Subjects, first: Array, dates: Array, horizon: float) -> Statistic:
-    """Return the z of the restricted means at each look's date, given a null difference."""
+    """Return a function from a null difference to the restricted means' z, as (runs, looks)."""
 
     def z_at(date: Array, null: Array) -> Array:
         time, died = subjects.observed_at(date)
