@@ -11,7 +11,7 @@ AT_MOST_ALPHA = 1 + 1e-11  # a p-value equal to alpha rejects, whatever rounding
 
 
 def without_rounding_error(count: Array) -> Array:
-    """Return an expected count, made whole where only floating-point error says that it is not."""
+    """Return the count, rounded only where it is within 1e-9 of a whole number."""
     nearest = np.round(count)
     return np.where(np.abs(count - nearest) <= 1e-9, nearest, count)
 

@@ -36,10 +36,12 @@ class ChiSquare(protocols.Described, protocols.Searched, protocols.Simulated):
         return chi_square_size_guess(trial, self.df, self.effect_size)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Warn where the expected count in each of df + 1 equal cells is small."""
         reason = "The chi-square approximation is doubtful: cells expect under {minimum}."
         yield dk.Notice.about_count(trial.n / (self.df + 1), "cell", reason)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the critical chi-square and the noncentrality."""
         critical = chdtri(self.df, trial.alpha)
         return {"critical_value": critical, "noncentrality": trial.n * self.effect_size**2}
 
@@ -59,6 +61,7 @@ class ChiSquare(protocols.Described, protocols.Searched, protocols.Simulated):
         """Return whether each simulated Pearson test of df + 1 equally likely cells rejects.
 
         The true shares depart alternately up and down, or in one cell where that is impossible.
+        Raise `InvalidInputError` if the effect size is too large for either pattern.
         """
         cells, n = int(self.df) + 1, int(trial.n)
         for pattern in (np.arange(cells) % 2, np.arange(cells) == 0):

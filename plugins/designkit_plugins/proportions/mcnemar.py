@@ -46,7 +46,11 @@ def _sign_test_powers(block: int, share: float, alpha: float) -> Array:
 
 @lru_cache(maxsize=20_000)  # a report scans the same sizes several times
 def _exact_tail(n: float, toward: float, against: float, alpha: float) -> float:
-    """Return the exact one-sided power: the sign test's, averaged over the discordant count."""
+    """Return the exact McNemar test's one-sided power with n pairs.
+
+    ``toward`` and ``against`` are the shares of pairs that are discordant in the tested direction
+    and in the other. The sign test's power is averaged over the number of discordant pairs.
+    """
     discordant, probabilities = likely_counts(int(n), min(toward + against, 1))
     blocks = range(discordant[0] // _BLOCK, discordant[-1] // _BLOCK + 1)
     share = toward / (toward + against)
@@ -172,10 +176,11 @@ class McNemar(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic):
 
     @property
     def largest_size(self) -> float:
+        """The most pairs that the exact test can enumerate; infinite for the normal test."""
         return EXACT_LIMIT if self.sawtoothed else np.inf
 
     def tooth_length(self, trial: Trial) -> float:
-        """Return the period, in pairs, of the sawtooth in the exact power."""
+        """Return 1 pair, as the period of the sawtooth in the exact power."""
         return 1.0  # the random number of discordant pairs smooths the power's sawtooth
 
     def effect(self) -> dk.Effect:
@@ -209,11 +214,11 @@ class McNemar(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic):
         return self
 
     def statistic(self, trial: Trial) -> Array:
-        """Return the z statistic that these shares would give if they were observed."""
+        """Return McNemar's z if the assumed discordant shares were observed."""
         return self._difference / self._standard_errors(trial)[1]
 
     def observed_statistic(self, trial: Trial, effect: Array) -> Array:
-        """Return the z statistic for this observed difference, with p01 held fixed."""
+        """Return z at this observed difference, with p01 held fixed; NaN if that is impossible."""
         against = self.shares()[1]
         toward = against + effect
         possible = np.where((toward >= 0) & (toward + against <= 1), toward, np.nan)
@@ -229,6 +234,7 @@ class McNemar(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic):
         return np.sqrt(true_variance / trial.n), np.sqrt(self._discordant_share / trial.n)
 
     def power(self, trial: Trial) -> Array:
+        """Return the power by Connor's formula, or by enumeration for the exact test."""
         if self.sawtoothed:
             return _exact_power(*self.shares(), trial)
         true_se, null_se = self._standard_errors(trial)
@@ -243,6 +249,7 @@ class McNemar(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic):
         return self.size_guess(trial) if key == "n" and not self.sawtoothed else None
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse impossible shares, no discordant pairs, and a size past the exact test's limit."""
         text = "p10 and p01 add up to more than 1. They are shares of all pairs."
         yield dk.Notice(self._discordant_share > 1 + _ROUNDING, text, "p10")
         if self.p1 is None:
@@ -267,6 +274,7 @@ class McNemar(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic):
         return dk.Notice(outside, text, "discordant", values)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Warn where the normal approximation rests on few expected discordant pairs."""
         yield dk.Notice.about_count(
             trial.n * self._discordant_share,
             "events",
@@ -276,6 +284,7 @@ class McNemar(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic):
         )
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the exact test's true type I error rate, or the critical z and noncentrality."""
         if self.sawtoothed:
             return {"actual_alpha": _exact_power(*self.null_shares(trial), trial)}
         return {"critical_value": trial.critical_z, "noncentrality": self.statistic(trial)}
@@ -331,7 +340,7 @@ class McNemar(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic):
         return None if self.sawtoothed else self.draw_jointly(treated, noise, rng)
 
     def draw_jointly(self, treated: Array, noise: Array, shared: Generator) -> Array:
-        """Draw each pair's difference as one of several outcomes, for the exact test too."""
+        """Draw each pair's difference as 1, 0 or -1, for any method, in a multi-outcome study."""
         p10, p01 = self.shares()
         return (noise > -ndtri(p10)).astype(float) - (noise < ndtri(p01))
 

@@ -79,7 +79,7 @@ class ProportionPair(BuiltinTest, MovableMeans):
     study_type: str | None = None
 
     def case_control_warning(self) -> dk.Notice:
-        """Return the warning that a case-control study has an odds ratio, and no risk ratio."""
+        """Return a warning that applies where a case-control study is given a `risk_ratio`."""
         text = (
             "In a case-control study {key p1} and {key p2} are shares who are exposed, so their "
             "ratio is no risk ratio."
@@ -138,6 +138,7 @@ class ProportionPair(BuiltinTest, MovableMeans):
         return attrs.evolve(self, **changes) if 0 <= first <= 1 and 0 <= second <= 1 else None
 
     def with_group_means(self, means: Sequence[Array]) -> Self:
+        """Return a copy whose p1 and p2 are these means."""
         return self.with_shares(means)
 
     def like(self, other: Self) -> Self:
@@ -159,6 +160,7 @@ class ProportionPair(BuiltinTest, MovableMeans):
         return [[first, 0.0], [0.0, second]]
 
     def effect(self) -> dk.Effect:
+        """Return the risk difference, risk ratio or odds ratio, as `scale_name` says."""
         scale, (name, given) = SCALES[self.scale_name], self._given_effect
         value = scale.effect(*self.shares()) if given is None or name != self.scale_name else given
         is_ratio = bool(self.no_effect)
@@ -171,16 +173,17 @@ class ProportionPair(BuiltinTest, MovableMeans):
         return self.implied() | effects | ({} if given is None else {SCALES[name].key: given})
 
     def implied(self) -> dict[str, Array]:
-        """Return the proportion that was derived from the effect, by its key, if there is one."""
+        """Return the proportion derived from the effect, by key; empty if both are given."""
         first, second = self.shares()
         if self.p1 is None:
             return {"p1": first}
         return {"p2": second} if self.p2 is None else {}
 
     def share_errors(self, *, ends_allowed: bool, needs_variance: bool) -> Iterator[dk.Notice]:
-        """Yield errors for a proportion outside 0 to 1, or at an end that the method refuses.
+        """Refuse a proportion outside 0 to 1, or at 0 or 1 where the z statistic is undefined.
 
-        With ``needs_variance``, a proportion of 0 is also refused beside one of 1.
+        ``ends_allowed`` accepts 0 and 1 always, as an exact test does. With ``needs_variance``, a
+        proportion of 0 is also refused beside one of 1.
         """
         effect_key, scale = SCALES[self._given_effect[0]].key, self.scale_name
         first, second = self.shares()

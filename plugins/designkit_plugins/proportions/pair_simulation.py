@@ -89,7 +89,11 @@ def _fitted_under_null(
 def scores(
     method: str, scale: str, data: Array, first: Array, present: Array, null: Array
 ) -> dk.Scores:
-    """Return the subjects' scores and a standard error that reproduce the test's z statistic."""
+    """Return subjects' scores and a standard error that reproduce the z of two proportions.
+
+    ``method`` and ``scale`` are the keys of `two-proportions`. ``first`` marks group 1, and only
+    subjects who are ``present`` count.
+    """
     observed = Observed(method, scale, *group_means(data, first, present))
     excess, standard_error = observed.contrast(null)
 

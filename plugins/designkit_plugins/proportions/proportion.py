@@ -130,6 +130,7 @@ class Proportion(
 
     @property
     def largest_size(self) -> float:
+        """The largest size that the exact test accepts; infinite for the z tests."""
         return EXACT_LIMIT if self.sawtoothed else np.inf
 
     def tooth_length(self, trial: Trial) -> Numbers:
@@ -179,15 +180,19 @@ class Proportion(
         return self._statistic_at(self.true_p, trial)
 
     def _statistic_at(self, p: Array, trial: Trial) -> Array:
+        """Return the chosen method's z statistic if the proportion p is observed."""
         return self._distance(p, trial.null) / self._null_se(p, trial.null, trial)
 
     def observed_statistic(self, trial: Trial, effect: Array) -> Array:
-        """Return the z statistic that this observed difference from p0 would give."""
+        """Return z at this observed difference from p0; NaN if it leaves the range 0 to 1."""
         p = self.reference + effect
         return self._statistic_at(np.where((p >= 0) & (p <= 1), p, np.nan), trial)
 
     def _true_proportions(self, trial: Trial) -> list[Array]:
-        """Return the true proportion; for a deviation, one for each tested side, or NaN."""
+        """Return a list of the true proportion or, for a deviation, of one for each tested side.
+
+        A side on which the deviation reaches or passes 0 or 1 gives NaN.
+        """
         if self.true_p is not None:
             return [self.true_p]
         sides = [self.reference + sign * self.deviation for sign, _ in trial.tails()]
@@ -261,7 +266,7 @@ class Proportion(
         return None if sizes[0] is None else np.fmax(sizes[0], np.asarray(sizes[-1]))
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
-        """Return the n or the p that gives the target power, if a closed form exists."""
+        """Return the n or the p that gives the target power; None where there is no closed form."""
         if self.sawtoothed or trial.alternative == "equivalence":
             return None
         if key == "n":
@@ -282,6 +287,11 @@ class Proportion(
         return np.where((cut > 0) & (cut < 1), p, np.nan)
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse proportions or a margin that the method cannot test, and an empty screening.
+
+        That covers a proportion outside 0 to 1 or with no variance, a margin beside an unsigned
+        deviation, and a size past the exact test's limit.
+        """
         yield from screening.errors(self, trial)
         if self.true_p is None:
             text = "a deviation has no sign, so it cannot go with a margin. Give p."
@@ -308,6 +318,11 @@ class Proportion(
         yield dk.Notice(trial.n > self.largest_size, text, "method", instead=[{"method": "normal"}])
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Warn of an ambiguous `n_enrolled`, and where the normal approximation is poor.
+
+        It is poor with a small expected count, or where the binomial distribution gives a lower
+        power or a higher type I error rate.
+        """
         yield screening.enrolled_warning(self)
         if self.sawtoothed:
             return
@@ -364,6 +379,11 @@ class Proportion(
         return np.where(worse | np.isnan(first), others[0], first)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return any derived p or p0, any number to screen, and the test's own figures.
+
+        Those are the exact test's true type I error rate, or a z test's critical value and, except
+        for equivalence, its noncentrality.
+        """
         p = self.outcome_share(trial)
         found = screening.outputs(self, trial)
         if self.p is None:
@@ -415,7 +435,7 @@ class Proportion(
         return None if self.sawtoothed else self.draw_jointly(treated, noise, rng)
 
     def draw_jointly(self, treated: Array, noise: Array, shared: Generator) -> Array | None:
-        """Draw each subject's outcome as one of several, for the exact test too."""
+        """Draw 0 or 1 for each subject in a multi-outcome study; None for an unsigned deviation."""
         return None if self.true_p is None else (noise < ndtri(self.true_p)).astype(float)
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:

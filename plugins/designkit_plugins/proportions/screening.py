@@ -30,7 +30,7 @@ class Screened(Protocol):
 
 
 def example_of_accuracy(value: float) -> dict[str, dict[str, float]]:
-    """Return a key's ``examples``, for where the proportion is a measure of accuracy."""
+    """Return a key's ``examples``: this value, where p is a sensitivity or a specificity."""
     return {"accuracy": dict.fromkeys(_WHOM, value)}
 
 
@@ -49,6 +49,7 @@ def proportion_key(role: Literal["effect"] | None = None) -> Any:
 
 
 def prevalence_key(added: _Added) -> Any:
+    """Declare the key `prevalence`: the share of those screened who have the disease."""
     return dk.number(
         "prevalence: the share of those screened who have the disease, as for a sensitivity",
         above=0,
@@ -61,6 +62,7 @@ def prevalence_key(added: _Added) -> Any:
 
 
 def screened_key(added: _Added) -> Any:
+    """Declare the key `n_screened`, which gives the size in place of `n`."""
     return dk.number(
         "number of subjects screened, in place of n",
         at_least=1,
@@ -74,6 +76,7 @@ def screened_key(added: _Added) -> Any:
 
 
 def accuracy_key() -> Any:
+    """Declare the key `accuracy`, which says whether `p` is a sensitivity or a specificity."""
     return dk.choice(
         "measure of accuracy, which p is; by default sensitivity, in a diagnostic study",
         *_WHOM,
@@ -84,7 +87,7 @@ def accuracy_key() -> Any:
 
 
 def _default_accuracy(given: Mapping[str, Any]) -> str | None:
-    """Return the sensitivity in a diagnostic study, unless an imperfect test gives a prevalence."""
+    """Return "sensitivity" in a diagnostic study without an imperfect test; otherwise None."""
     has_imperfect_test = "sensitivity" in given or "specificity" in given
     is_diagnostic = given.get("study_type") == "diagnostic" and not has_imperfect_test
     return "sensitivity" if is_diagnostic else None
@@ -98,7 +101,7 @@ def _losses(keys: Mapping[str, Any]) -> list[Array]:
 
 
 def _analysed_of_screened(keys: Mapping[str, Any]) -> Array:
-    """Return how many of those screened count and do not drop out."""
+    """Return how many of `n_screened` have the required disease status and do not drop out."""
     count = keys["n_screened"]
     for share in _losses(keys):
         count = SIZES.analysed("n_enrolled", {"n_enrolled": count, "dropout": share})
@@ -113,7 +116,7 @@ def _screened_for(count: Array, keys: Mapping[str, Any]) -> Array:
 
 
 def errors(test: Screened, trial: Trial) -> Iterator[dk.Notice]:
-    """Yield the errors of a screening that finds nobody."""
+    """Refuse a screening that finds no subject with the required disease status."""
     if test.n_screened is not None:
         text = "this finds nobody who counts. Raise it."
         yield dk.Notice(trial.sample.subjects < 1, text, "n_screened")
@@ -122,7 +125,7 @@ def errors(test: Screened, trial: Trial) -> Iterator[dk.Notice]:
 
 
 def enrolled_warning(test: Screened) -> dk.Notice:
-    """Return the warning that a number enrolled may have been meant as the number screened."""
+    """Return a warning that `n_enrolled` may mean `n_screened`; it applies with a `prevalence`."""
     text = "{Key n_enrolled} is taken to count only those whose result estimates {key p}."
     remedy = "If it counts everyone who is screened, write it as {key n_screened}."
     is_open = test.prevalence is not None and test.n_enrolled is not None
@@ -130,7 +133,7 @@ def enrolled_warning(test: Screened) -> dk.Notice:
 
 
 def outputs(test: Screened, trial: Trial) -> dict[str, Array]:
-    """Return the number to screen, if there is a prevalence and that number is not given."""
+    """Return `n_screened`, the number to screen; empty if it is given or there is no prevalence."""
     if test.prevalence is None or test.n_screened is not None:
         return {}
     keys = {"prevalence": test.prevalence, "accuracy": test.accuracy, "dropout": test.dropout}
@@ -138,7 +141,7 @@ def outputs(test: Screened, trial: Trial) -> dict[str, Array]:
 
 
 def with_subjects(test: Screened, words: dk.Words) -> dk.Words:
-    """Return the words with those who are counted, and the prevalence at which they are found."""
+    """Return the protocol's wording, with the subjects' disease status and its prevalence added."""
     found = "" if test.accuracy else "with the disease, "
     return attrs.evolve(
         words,

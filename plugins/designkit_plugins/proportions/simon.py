@@ -57,7 +57,11 @@ class _Binomials:
 
 @lru_cache(maxsize=256)
 def search(p0: float, p: float, alpha: float, power: float) -> SearchResult:
-    """Return the admissible two-stage designs with this level at p0 and this power at p."""
+    """Return the admissible two-stage designs with this level at p0 and this power at p.
+
+    They run from the minimax design to the optimal one, and the list is empty if no design has at
+    most `LARGEST` subjects. The result also says whether the search ended before that limit.
+    """
     null, true = _Binomials(p0), _Binomials(p)
     # For each n1: the highest r1 that leaves the power, and its null probability of continuing.
     max_r1, continuation = [-1], np.full(LARGEST + 1, np.inf)

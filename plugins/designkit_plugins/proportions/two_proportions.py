@@ -115,10 +115,12 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
         return self.p1, _share_at(_angle(self.p1) - h)
 
     def with_shares(self, shares: Sequence[Array]) -> Self:
+        """Return a copy with these two proportions, on the same scale and without Cohen's h."""
         no_h: dict[str, Any] = {"effect_size": None}
         return attrs.evolve(super().with_shares(shares), **no_h)
 
     def effect(self) -> dk.Effect:
+        """Return the effect on the analysis scale; Cohen's h if neither proportion is given."""
         if self._has_only_h:
             return dk.Effect("effect size h", self.effect_size)
         return super().effect()
@@ -140,15 +142,19 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
         return attrs.evolve(self, effect_size=_angle(first) - _angle(second))
 
     def derived_outputs(self) -> dict[str, Array]:
-        """Return the effect on the other scales, which Cohen's h alone does not determine."""
+        """Return the effect on each scale and any derived proportion; empty for Cohen's h alone."""
         return {} if self._has_only_h else super().derived_outputs()
 
     def implied(self) -> dict[str, Array]:
+        """Return the proportion derived from the effect, by key; empty if none can or need be."""
         return {} if self._has_only_h else super().implied()
 
     @property
     def conventions(self) -> list[tuple[str, dict[str, Any]]]:
-        """Another formula in common use, which an audit tries to reproduce a stated size."""
+        """The formula with the control's variance under the null, for an audit to try.
+
+        The list is empty with a margin, or with Cohen's h alone.
+        """
         if self.margin is not None or self._has_only_h:
             return []
         change = {"method": "unpooled", "alpha": _alpha_at_control}
@@ -161,10 +167,11 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
 
     @property
     def largest_size(self) -> float:
+        """The largest total size that Fisher's test can enumerate; infinite for the z tests."""
         return FISHER_LIMIT if self.sawtoothed else np.inf
 
     def tooth_length(self, trial: Trial) -> float:
-        """Return the period, in subjects, of the sawtooth in the exact power."""
+        """Return 1 subject, as the period of the sawtooth in the exact power."""
         return 1.0  # summing over both groups' counts smooths the power's sawtooth
 
     def _has_margin(self, null: Array) -> Array:
@@ -193,9 +200,11 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
         return contrast, true_se, null_se
 
     def _continuity_correction(self, trial: Trial) -> Numbers:
+        """Return Yates's correction for the method `corrected`, and 0 for any other."""
         return (1 / trial.n1 + 1 / trial.n2) / 2 if self.method == "corrected" else 0.0
 
     def power(self, trial: Trial) -> Array:
+        """Return the power of Fisher's test by enumeration, or of a z test by its approximation."""
         if self.sawtoothed:
             return _fisher_power(*self.shares(), trial)
         if trial.mixture is not None:
@@ -212,12 +221,12 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
         return trial.power_from_tails(tail)
 
     def statistic(self, trial: Trial) -> Array:
-        """Return the z statistic that these proportions would give if they were observed."""
+        """Return the z statistic if the assumed proportions were observed."""
         contrast, _, null_se = self._contrast(trial.null, trial)
         return (contrast - trial.side * self._continuity_correction(trial)) / null_se
 
     def observed_statistic(self, trial: Trial, effect: Array) -> Array:
-        """Return the z statistic for this observed effect, with the control proportion held."""
+        """Return z at this observed effect, with p2 held fixed; NaN if p1 would leave 0 to 1."""
         if self._has_only_h:
             return effect * np.sqrt(self.information(trial))
         control = self.shares()[1]
@@ -226,7 +235,7 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
         return self.with_shares((possible, control)).statistic(trial)
 
     def score_against(self, ratio: Array, trial: Trial) -> Array:
-        """Return the score statistic of these proportions against a risk ratio or odds ratio."""
+        """Return the score z of p1 and p2 against this null risk or odds ratio; 0 if undefined."""
         (p1, p2), scale, n1, n2 = self.shares(), SCALES[self.scale_name], trial.n1, trial.n2
         first, second = scale.under_null(p1, p2, trial.ratio, ratio)
         se = scale.standard_error(first, second, n1, n2, ratio)
@@ -271,6 +280,7 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
         return size + trial.n * (1 / trial.n1 + 1 / trial.n2) / np.abs(contrast)
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse proportions, an h, a scale, a margin or a size that the method cannot test."""
         if self.effect_size is not None:
             yield from self._h_errors(trial)
         unpooled = self.method == "unpooled"
@@ -283,7 +293,7 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
         yield dk.Notice(trial.n > self.largest_size, text, "method", instead=instead)
 
     def _h_errors(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Refuse an h that leaves 0 to 1, and what needs a proportion where none is given."""
+        """Refuse an h that puts a proportion outside 0 to 1, or that needs one and has none."""
         if not self._has_only_h:
             text = "this takes the other proportion outside 0 to 1. Bring it nearer 0."
             known = ~np.isnan(self.effect_size + (self.p2 if self.p1 is None else self.p1))
@@ -324,6 +334,7 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
                 yield dk.Notice(self._has_margin(null), text, "method", instead=instead)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Warn of a case-control risk ratio, Cohen's h alone, small cells, or an unused `scale`."""
         yield self.case_control_warning()
         text = (
             "The effect size is Cohen's h. The expected counts, and any simulation, take the two "
@@ -367,6 +378,11 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
                 yield dk.Notice.about_count(count, "log-odds", reason, where=self._has_margin(null))
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the effect on each scale, any derived proportion, and the test's own figures.
+
+        Those are the true type I error rate of Fisher's test, or a z test's critical value and,
+        except for equivalence, its noncentrality.
+        """
         control = self.shares()[1]
         if self.sawtoothed:
             return {"actual_alpha": _fisher_power(control, control, trial)} | self.derived_outputs()
@@ -420,7 +436,7 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
         return None if self.sawtoothed else super().draw_subjects(treated, noise, rng)
 
     def draw_jointly(self, treated: Array, noise: Array, shared: Generator) -> Array | None:
-        """Draw each subject's outcome as one of several, for Fisher's test too."""
+        """Draw each subject's outcome as 0 or 1, for any method, in a multi-outcome study."""
         return super().draw_subjects(treated, noise, shared)
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:

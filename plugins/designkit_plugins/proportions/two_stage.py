@@ -53,10 +53,12 @@ class _Responses:
         return at_least(critical_count(trial.n, null, trial.alpha), trial.n, true)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Warn where `n_enrolled` may have been meant as the number screened."""
         if self.screened:
             yield screening.enrolled_warning(self.screened)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the number to screen; empty if it is given or there is no prevalence."""
         return screening.outputs(self.screened, trial) if self.screened else {}
 
     def words(self, trial: Trial) -> dk.Words:
@@ -102,7 +104,7 @@ class TwoStage(
 
     @property
     def conventions(self) -> list[tuple[str, dict[str, str]]]:
-        """The other criterion, which an audit tries to reproduce a stated size."""
+        """The minimax criterion, for an audit to try; empty unless the criterion is optimal."""
         if self.criterion != "optimal":
             return []
         return [("criterion: minimax", {"criterion": "minimax"})]
@@ -119,10 +121,14 @@ class TwoStage(
         return simon.rejection_probability(self.r_stage1, self.n_stage1, self.r, trial.n, p)
 
     def power(self, test: _Responses, trial: Trial) -> Array:
+        """Return the exact probability of passing the first stage and then rejecting the null."""
         return self._rejection_probability(test.shares(trial)[0], trial)
 
     def search_size(self, test: _Responses, trial: Trial) -> dict[str, Any]:
-        """Return the sizes and limits of the optimal or the minimax design."""
+        """Return the sizes and limits of the optimal or the minimax design.
+
+        Raise `UnreachableError` if no design within the search's limit has the power.
+        """
         true, null = test.shares(trial)
         found = simon.search(float(null), float(true), float(trial.alpha), float(trial.target))
         if not found.admissible:
@@ -134,6 +140,7 @@ class TwoStage(
         return {"r_stage1": rule.r_stage1, "n_stage1": rule.n_stage1, "r": rule.r, "n": rule.n}
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse a test that is not of one proportion, and an aim, size or limits that conflict."""
         text = f"two-stage needs a test of one proportion, which {test.name} is not."
         yield dk.Notice(self.substitute_test(test) is None, text, "design")
         text = "two-stage is searched for a power. Give power, and its assurance is reported."
@@ -156,6 +163,7 @@ class TwoStage(
         return [simon.search(*map(float, row)) for row in rows]
 
     def warnings(self, test: _Responses, trial: Trial) -> Iterator[dk.Notice]:
+        """Warn of a type I error rate above alpha, an unused `method`, or an incomplete search."""
         level = self._rejection_probability(test.shares(trial)[1], trial)
         reason = "This design rejects a true null too often."
         remedy = "Raise r, or give a criterion and let the search choose the rule."
@@ -170,7 +178,10 @@ class TwoStage(
             yield dk.Notice(np.array([not found.complete for found in searches]), text)
 
     def outputs(self, test: _Responses, trial: Trial) -> dict[str, Array]:
-        """Return the design's behaviour under the null, and the admissible designs."""
+        """Return the expected size, early stopping and rejection probabilities under the null.
+
+        Where the design was searched for, the admissible designs are added.
+        """
         null = test.shares(trial)[1]
         continues = at_least(self.r_stage1 + 1, self.n_stage1, null)
         found = {
