@@ -53,9 +53,9 @@ WITH_ERROR |= {"n_total_interim": 200, "delta_interim": 3, "se_interim": 1.7}
     ],
 )
 def test_a_z_beside_an_observed_effect_must_follow_from_it(keys, follows):
-    for digits in (1, 2, 3):
+    for digits in (2, 3):
         assert not dk.run(keys | {"z_interim": round(follows, digits)})[0].error
-    for wrong in (-round(follows, 2), round(follows + 0.01, 2)):
+    for wrong in (-round(follows, 2), round(follows + 0.01, 2), round(follows), round(follows, 1)):
         assert f"z is {follows:.4g}" in dk.run(keys | {"z_interim": wrong})[0].error.message
     assert dk.run(keys | {"solve": "z_interim", "power": 0.8})[0].error
 

@@ -129,16 +129,19 @@ def _redundant_z_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
     gap = np.minimum(np.abs(z - test.z_interim), np.abs(statistic - test.z_interim))
     text = (
         f"this does not follow from {dk.listed(key + OBSERVED for key in observed)}, for which "
-        "z is {z:.4g}. Correct it; or, if it is from the real analysis, keep it and drop the "
-        "observed effect."
+        "z is {z:.4g}. Correct it, to two decimals or more; or, if it is from the real analysis, "
+        "keep it and drop the observed effect."
     )
     yield dk.Notice(gap > _half_last_digit(test.z_interim) + 1e-9, text, "z_interim", {"z": z})
 
 
 def _half_last_digit(number: Array) -> Array:
-    """Return half a unit in the last decimal that each number needs, as 0.005 for 2.07."""
+    """Return half a unit in the last decimal that each number needs, as 0.005 for 2.07.
+
+    It is never coarser than that, since -1.00 cannot be told from -1 once it is read.
+    """
     decimals = np.sum([np.round(number, x) != number for x in range(_MOST_DECIMALS)], axis=0)
-    return np.asarray(0.5 * 10.0**-decimals)
+    return np.asarray(0.5 * 10.0 ** -np.maximum(decimals, 2))
 
 
 def _standard_error_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
