@@ -166,11 +166,16 @@ def test_an_enrolment_beside_a_prevalence_is_said_not_to_count_those_screened():
 
 @pytest.mark.parametrize(
     ("stated", "words"),
-    [({"n_analysed": 246}, "1,230 screened"), ({"n": 1230}, "number screened")],
+    [
+        ({"n_analysed": 246}, "stated_n_analysed is taken to count only those who are found"),
+        ({"n": 1100}, "stated_n is taken to count only those who are found"),
+        ({"n": 1230}, "stated_n is taken as the number screened"),
+    ],
 )
 def test_an_audit_says_whom_a_total_beside_a_prevalence_counts(stated, words):
     (warning,) = audited(ACCURACY, **stated).warnings
     assert words in warning
+    assert "1,230 screened" in warning
 
 
 @pytest.mark.parametrize("key", ["n_total", "n_enrolled"])

@@ -43,6 +43,7 @@ class Claim(NamedTuple):
     is_ceiling: bool = False  # it is not stated, and is the most that the stated subjects can give
     last_digit: float = 0.0  # the place value of the last digit, however few were written
     may_be_screened: bool = False  # it is a total that may count everyone who is screened
+    written: str = ""  # the key under which a single number was stated
 
     def holds(self, outputs: Outputs, key: str) -> bool:
         """Return whether the output of this key agrees with the stated value."""
@@ -111,6 +112,7 @@ def claims_of(solution: Solution, scenario: Scenario) -> dict[str, Claim]:
             raise InvalidInputError(text, written)
         if is_effect or analysed_key(key, known) in known:
             claim = _claim(value, raw, scale)._replace(is_analysed=bool(is_analysed))
+            claim = claim._replace(written=written)
             if key in claims and key in ENROLLED:  # the plain one is then the number enrolled
                 analysed, claim = sorted((claims[key], claim), key=lambda x: not x.is_analysed)
                 claims[key], key = analysed, ENROLLED[key]
@@ -149,19 +151,22 @@ def _read_totals_beside_screening(claims: dict[str, Claim], known: Outputs, resu
         return
     found = (known["n_total"], known.get("n_enrolled", known["n_total"]))
     totals = [key for key in ("n_total", "n_enrolled") if key in claims]
-    for key in (x for x in (*totals, "n") if x in claims and not claims[x].is_analysed):
+    sizes = [key for key in (*totals, "n") if key in claims]
+    needs = f"The study needs {known['n_screened']:,.0f} screened."
+    for key in (x for x in sizes if not claims[x].is_analysed):
         claim = claims[key]
         if not is_near(claim.value, known["n_screened"]):
             claims[key] = claim._replace(may_be_screened=key in totals)
         elif not any(is_near(claim.value, x) for x in found):
             claims["n_screened"] = claims.pop(key)
             claims.update({x: y._replace(may_be_screened=False) for x, y in claims.items()})
-            result.warn(f"{{Key stated_{key}}} is taken as the number screened.", "assumption")
+            text = f"{{Key {claim.written}}} is taken as the number screened. {needs}"
+            result.warn(text, "assumption")
             return
-    for key in () if any(claims[x].may_be_screened for x in totals) else totals:
+    for key in () if any(claims[x].may_be_screened for x in totals) else sizes:
         text = (
-            f"{{Key stated_{key}}} is taken to count only those who are found by screening. "
-            f"The study needs {known['n_screened']:,.0f} screened."
+            f"{{Key {claims[key].written}}} is taken to count only those who are found by "
+            f"screening. {needs} If it counts everyone screened, write {{key stated_n_screened}}."
         )
         result.warn(text, "assumption")
 
