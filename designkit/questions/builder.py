@@ -253,7 +253,7 @@ class QuestionBuilder(GivenKeys):
                     del self.given[key]
                     if key == "method" and key in self.inherited:  # another test's method
                         continue
-                advised = with_key_for_words(error, self.catalogue, parameter, raw)
+                advised = with_key_for_words(error, self.catalogue, parameter, raw, self.written)
                 message = f"{advised.message} {self._hint_for_choice(parameter, raw)}".rstrip()
                 self.errors.append(InvalidInputError(message, parameter.name))
 
@@ -295,7 +295,8 @@ class QuestionBuilder(GivenKeys):
             except InvalidInputError as error:
                 self.choices[key] = read_text(self.given[key])
                 raw = self.given[key]
-                self.errors.append(with_key_for_words(error, self.catalogue, parameter, raw))
+                advised = with_key_for_words(error, self.catalogue, parameter, raw, self.written)
+                self.errors.append(advised)
         if scale and scale.remedy and unit_is_of_time(self.catalogue):
             self.choices["unit"] = scale.unit
             self.given.pop("unit", None)
@@ -428,7 +429,9 @@ class QuestionBuilder(GivenKeys):
             elif catalogue.role_of(key) in ("effect", "size"):
                 left_out.append(key)
             else:
-                self._refuse(f"this is missing: the {self.parameters[key].help}. Add it.", key)
+                terms = (f"{LACKING}{key}_beside_{other}" for other in self.given)
+                remedy = next(filter(None, (advice_on(catalogue, x) for x in terms)), "Add it.")
+                self._refuse(f"this is missing: the {self.parameters[key].help}. {remedy}", key)
         for forms in self.plugin_forms:
             could_solve = not asked and not left_out
             left_out += self._missing_from_forms(forms, present, could_solve=could_solve)
@@ -541,5 +544,6 @@ class QuestionBuilder(GivenKeys):
             checked=self.checked,
             examples=tuple(key for key in named_examples(self.given) if key in spelled),
             time_scale=self.time_scale,
+            units={key: x for key, x in self.written.items() if key in common_keys.UNITS},
             why_unknown=why_unknown,
         )

@@ -137,7 +137,7 @@ def _by_choices(scenarios: Sequence[Scenario], indices: list[int], catalogue: Ca
         named = (read_text(own.get(key)) for key in unit_keys)
         return *named, *(split_unit(own[key])[1] for key in with_units)
 
-    if not (with_units or unit_keys[1:]):
+    if not (with_units or values[0].keys() & unit_keys):
         return groups
     return [part for x in groups for part in _partition(x, units)]
 
@@ -175,6 +175,7 @@ def numeric_columns(
             columns[slack_key(key)] = np.array([last_digit(x, scale) / 2 for x in cells[written]])
         for row, error in found.items():
             columns[key][row] = np.nan
-            advised = with_key_for_words(error, question.catalogue, parameter, cells[written][row])
+            raw = cells[written][row]
+            advised = with_key_for_words(error, question.catalogue, parameter, raw, question.units)
             errors.setdefault(row, []).append(advised)
     return columns | {k: np.full(size, v) for k, v in question.numeric_defaults.items()}, errors

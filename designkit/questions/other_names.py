@@ -161,6 +161,13 @@ _ADVICE = (
         "follow_up",
         "If everyone is followed for the same time, give accrual_time: 0.",
     ),
+    (
+        f"{LACKING}p_beside_sensitivity {LACKING}p_beside_specificity",
+        "accuracy",
+        "To estimate a sensitivity, replace the key sensitivity by p, and add accuracy: "
+        "sensitivity; and likewise for a specificity, in a scenario of its own. To estimate a "
+        "prevalence with an imperfect test, add that prevalence as p.",
+    ),
     ("confidence*", "sensitivity power", "The chance of seeing at least one case is power."),
     (
         "*outcome2* *outcome_2* *endpoint2* second_outcome* second_endpoint*",
@@ -468,7 +475,8 @@ _WORDS_ADVICE = (
         r"(one|1|single)[ -]?(side|tail)",
         "alpha",
         "sides",
-        "Write {key}: {number}, and add sides: 1.",
+        "For non-inferiority or equivalence, write {key}: {number} alone, as it is one-sided "
+        "already. Otherwise write {key}: {number}, and add sides: 1.",
     ),
     (
         r"(two|2)[ -]?(side|tail)",
@@ -505,17 +513,11 @@ _WORDS_ADVICE = (
         "1 - (1 - {number})^k.",
     ),
     (
-        _PER_MANY,
+        f"{_PER_MANY}|{_PER_TIME}",
         "rate",
         "",
-        "Divide it by that number, for the rate in one unit of time, and name that unit with the "
-        "key unit. " + _WITH_UNITS,
-    ),
-    (
-        _PER_TIME,
-        "rate",
-        "",
-        "Write it as {number}, and add unit: {unit}, which every rate is then per. " + _WITH_UNITS,
+        "Convert it to a rate per one unit of time: the unit of the other rates, and of any time "
+        "written as a bare number. The key unit names it.",
     ),
     (
         _BY_TIME,
@@ -553,14 +555,12 @@ _WORDS_ADVICE = (
     ),
     (r"absolute|points", "reduction increase", "delta", "Give it as delta, below 0 for a fall."),
 )
-_PERIODS = {"month": "months", "week": "weeks", "da(y|ily)": "days", "year|yr|annu": "years"}
 
 
 def advice_on_words(catalogue: Catalogue, parameter: Parameter, number: str, words: str) -> str:
     """Return how to say the words that stand beside a key's number, or else ""."""
     key, words = parameter.name.removeprefix(STATED), words.lower()
     name = "rate" if parameter.dimension == "rate" else key
-    unit = next((x for pattern, x in _PERIODS.items() if re.search(pattern, words)), "")
     for pattern, keys, needed, advice in _WORDS_ADVICE:
         is_for_key = any(fnmatchcase(name, each) for each in keys.split())
         if is_for_key and re.search(pattern, words) and _has_keys(catalogue, needed):
@@ -568,7 +568,6 @@ def advice_on_words(catalogue: Catalogue, parameter: Parameter, number: str, wor
                 key=parameter.name,
                 number=number,
                 digits=number.rstrip("% "),
-                unit=unit,
                 group=key[-1] if key[-1].isdigit() else "",
                 stated=parameter.name.removesuffix(key),
             )

@@ -42,6 +42,7 @@ class Question:
     checked: Mapping[str, tuple[str, ...]] = attrs.field(factory=dict)
     examples: tuple[str, ...] = ()  # keys whose values are still those of the starter spec
     time_scale: TimeScale | None = None  # where some time is written with its unit
+    units: Mapping[str, Any] = attrs.field(factory=dict)  # `unit`, and that of each further outcome
     why_unknown: str = ""  # for an error, where the scenario may not have meant this unknown
 
     @cached_property

@@ -49,13 +49,18 @@ def likely_typos(
         yield _check(True, text, remedy)
     if "cluster_dropout" in values and "cluster_dropout" not in question.catalogue.owners:
         yield from _rounded_cluster_loss(question, model, values)
-    if "ratio" in question.percentages:
+    is_percentage = "ratio" in question.percentages
+    if is_percentage or (
+        question.numeric.get("ratio") == "ratio" and study.effect and study.effect.ratio
+    ):
+        ratio = values["ratio"]
+        is_like_an_effect = (ratio >= 0.8) & (ratio <= 1.25) & (ratio != 1)
         text = "The sizes of the two groups are in the ratio {ratio:g} to 1."
         remedy = (
             "{Key ratio} is the size of group 1 over that of group 2. An effect that is a ratio "
             "has a key of its own."
         )
-        yield _check(True, text, remedy, ratio=values["ratio"])
+        yield _check(is_percentage | is_like_an_effect, text, remedy, ratio=ratio)
     if question.percentages:
         yield from _some_percent_signs(question, study, values)
     if question.time_scale:

@@ -28,17 +28,51 @@ def run(text):
         (f"{MEANS}, n_total: 60 per arm", "per arm", "n_per_group: 60"),
         (f"{MEANS}, effect_size: 1, ratio: 2 or so", "or so", "convert the number"),
         (f"{SURVIVAL}, power: 0.9, dropout: 5% per year", "per year", "loss_probability: 5%"),
-        (f"{RATES}, rate2: 1.2 per year", "per year", "unit: years"),
-        (f"{RATES}, rate2: 0.1/month", "/month", "unit: months"),
-        (f"{RATES}, rate2: 12 per 100 person-years", "per 100 person-years", "Divide"),
+        (f"{RATES}, rate2: 1.2 per year", "per year", "1.2 for years, 0.1 for months"),
+        (f"{RATES}, rate2: 0.1/month", "/month", "1.2 for years, 0.1 for months"),
+        (f"{RATES}, rate2: 12 per 100 person-years", "per 100 person-years", "Convert"),
         ("test: two-proportions, p2: 0.3, risk_ratio: 2 odds ratio", "odds ratio", "be odds_ratio"),
-        ("test: log-rank, hazards2: [0.1 a year, 0.2]", "a year", "unit: years"),
+        ("test: log-rank, hazards2: [0.1 a year, 0.2]", "a year", "0.1 for years"),
+        ("test: log-rank, unit: weeks, hazards2: [0.1 a day, 0.2]", "a day", "so write 0.7."),
+        (f"{MEANS}, effect_size: 1, alpha: 5% one-sided", "one-sided", "equivalence, write alpha"),
     ],
 )
 def test_words_beside_a_number_are_quoted_and_lead_to_their_key(spec, words, remedy):
     message = run(spec).error.message
     assert f'"{words}"' in message
     assert remedy in message
+
+
+def test_a_rate_is_converted_to_the_unit_of_its_own_scenario():
+    keys = yaml.safe_load(f"{{{SURVIVAL}, power: 0.8, dropout_hazard: 6% per year}}")
+    months, years = dk.run([keys | {"unit": "months"}, keys | {"unit": "years"}])
+    assert months.error.message.endswith("so write 0.005.")
+    assert years.error.message.endswith("so write 0.06.")
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        *(f"{MEANS}, delta: 5, sd: 2 {x}" for x in ("SE", "s.e.m.", "(95% CI)", "IQR", "variance")),
+        f"{MEANS}, delta: 500 g, sd: 2, unit: kg",
+        f"{RATES}, unit: months, rate2: 1.2 per six months",
+        f"{RATES}, unit: months, rate2: 12 per 100 person-years",
+    ],
+)
+def test_no_unit_is_offered_for_a_statistic_or_in_place_of_the_given_one(spec):
+    message = run(spec).error.message
+    assert "cannot be read here" in message
+    assert "unit: " not in message
+    assert "so write" not in message
+
+
+@pytest.mark.parametrize(
+    ("ratio", "is_checked"), [(0.95, True), (1.1, True), (1, False), (2, False)]
+)
+def test_an_allocation_ratio_that_looks_like_the_effect_is_pointed_out(ratio, is_checked):
+    result = run(f"test: bioequivalence, cv: 25%, gmr: 0.95, power: 0.8, ratio: {ratio}")
+    assert ("ratio" in warnings_of_kind(result, "check")) == is_checked
+    assert not run(f"{MEANS}, effect_size: 1, ratio: {ratio}").warnings
 
 
 def test_a_bare_rate_is_asked_about_and_the_answer_says_what_it_is_per():
@@ -84,6 +118,7 @@ def test_each_row_has_its_own_percent_signs(tmp_path, copies):
     ("spec", "key", "default"),
     [
         (f"{REGRESSION}, predictors: 6", "predictors_tested", 1),
+        (REGRESSION, "predictors_tested", 1),
         (f"{RATES}, rate2: 1.2", "exposure", 1),
         (f"{RATES}, rate2: 1.2", "dispersion", 0),
         ("test: poisson-regression, rate: 1, rate_ratio: 1.3, n: 99", "exposure", 1),
@@ -115,6 +150,8 @@ def test_an_audit_tries_the_whole_model():
         ("test: proportion, precision: 5%, response_rate: 80%", "response_rate", "as dropout"),
         ("test: proportion, design: survey, response_rate: 80%", "response_rate", "as dropout"),
         ("test: proportion, sensitivity: 0.9, p0: 0.8, n: 80", "sensitivity", "accuracy"),
+        ("test: proportion, sensitivity: 90%, half_width: 5%, prevalence: 25%", "p",
+         "replace the key sensitivity by p, and add accuracy"),
     ],
 )  # fmt: skip
 def test_a_remedy_keeps_what_the_other_keys_mean(spec, key, remedy):

@@ -110,7 +110,8 @@ class LinearRegression(FTest):
         remedy = (
             "For a whole model, which needs more subjects, count all in {key predictors_tested}."
         )
-        yield dk.Notice.about_default("predictors_tested", text, remedy, self._predictor_count > 1)
+        may_be_several = self.predictors is None or self.predictors > 1
+        yield dk.Notice.about_default("predictors_tested", text, remedy, may_be_several)
 
     @property
     def conventions(self) -> list[tuple[str, dict[str, Any]]]:

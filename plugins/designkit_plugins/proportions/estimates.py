@@ -169,8 +169,8 @@ class ProportionEstimate(BuiltinTest):
         values = {"total": true_positive + 1 - false_positive}
         yield dk.Notice(true_positive - false_positive < 1e-9, text, "specificity", values)
         text = (
-            "to estimate a test's own sensitivity or specificity, give the value as p instead, "
-            "keep prevalence, and write accuracy: sensitivity or accuracy: specificity. To "
+            "to estimate a test's own sensitivity or specificity, replace the key of that name by "
+            "p, keep prevalence, and add accuracy: sensitivity or accuracy: specificity. To "
             "estimate a prevalence with an imperfect test, give that as p, and drop this key."
         )
         yield dk.Notice(self.prevalence is not None, text, "prevalence")
