@@ -80,7 +80,7 @@ class Abilities(MemberTable):
 
     @property
     def methods(self) -> list[dict[str, str]]:
-        """Each choice of the key ``method``, as a change that a `Notice` can suggest."""
+        """Each choice of the key ``method``, as {"method": choice}; empty without that key."""
         method = self.parameters.get("method")
         return [{"method": choice} for choice in (method.choices if method else ())]
 
@@ -177,7 +177,7 @@ class _ClassReader:
         return lambda plugin, *arguments: getattr(plugin, name)(*arguments)
 
     def getter(self, name: str, default: Any) -> Any:
-        """Return a function that reads the named attribute or property from a plugin."""
+        """Return a function that reads the named attribute from a plugin, or gives ``default``."""
         self.looked_up.add(name)
         return lambda plugin: getattr(plugin, name, default)
 
@@ -218,7 +218,10 @@ class _ClassReader:
 
 
 def _split_terms(declared: Iterable[Any]) -> dict[str, Changes]:
-    """Map each search term to its keys. An entry is "a, b", or a pair of that and some keys."""
+    """Map each of a plugin's ``search_terms`` to the keys and values of its example.
+
+    An entry is a string of terms with commas between them, or a pair of that and those keys.
+    """
     entries = (each if isinstance(each, tuple) else (each, {}) for each in declared)
     return {term.strip(): dict(keys) for terms, keys in entries for term in terms.split(",")}
 

@@ -60,7 +60,7 @@ class Cohort:
 
     @classmethod
     def of(cls, arm: Array, runs: int) -> Self:
-        """Return a cohort of independent subjects in these arms, who all adhere to treatment."""
+        """Return ``runs`` cohorts of independent, adherent subjects, whose arms ``arm`` gives."""
         shape = (runs, arm.size)
         treated, present = np.broadcast_to(arm > 0, shape), np.ones(shape, dtype=bool)
         return cls(runs=runs, arm=arm, unit=np.arange(arm.size), treated=treated, present=present)
@@ -83,7 +83,7 @@ class Cohort:
         """Draw a standard normal value for each run and subject, correlated within clusters.
 
         Unless ``normal`` is true, some subjects take their cluster's value whole, so that any
-        function of the noise has the same correlation.
+        function of the noise has the same correlation. None stands for ``self.normal``.
         """
         if not self.shared:
             return self.source(rng, (self.runs, self.arm.size))

@@ -19,10 +19,12 @@ class Column(NamedTuple):
 
 
 def _packages(plugins: Mapping[str, str]) -> str:
+    """Join the distinct values of a result's ``plugins`` with commas, for one table cell."""
     return ", ".join(dict.fromkeys(plugins.values()))
 
 
 def _message(error: Failure | None) -> str | None:
+    """Return the message of a result's error, or None if it has no error."""
     return error.message if error else None
 
 

@@ -146,13 +146,19 @@ RESERVED = {
 
 
 def stated(key: str, *, is_list: bool = False) -> Parameter:
-    """Declare a key, such as `stated_n_total`, that holds a claim for an audit."""
+    """Declare a key, such as `stated_n_total`, for a protocol's claim that an audit checks.
+
+    The claim is one number, or with ``is_list`` a list of numbers.
+    """
     claim = Parameter(name=key, kind="number", help="what a protocol claims", optional=True)
     return attrs.evolve(claim, kind="numbers") if is_list else claim
 
 
 def simulation_parameters(test: TestAbilities) -> list[Parameter]:
-    """Return the keys that ask for a simulation. A test without a formula has one by default."""
+    """Return the declarations of the keys ``power_by``, ``runs`` and ``seed`` for this test.
+
+    For a test without a formula, ``power_by`` is simulation by default.
+    """
     runs, seed = test.simulated or DEFAULT_SIMULATION
     power_by = Parameter(
         name="power_by",

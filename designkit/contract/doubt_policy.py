@@ -76,7 +76,10 @@ MIN_COUNT: Mapping[CountRule, int] = {
 
 
 def power_is_off(claimed: Numbers, better: Numbers, error: PowerError, share: float = 1.0) -> Array:
-    """Return where the claimed power errs in that direction, by over a share of the tolerance."""
+    """Return where the claimed power differs from a better estimate by more than is tolerated.
+
+    ``error`` says which direction counts, and ``share`` multiplies the tolerance.
+    """
     overstated = np.asarray(claimed - better > share * MAX_OVERSTATEMENT)
     understated = np.asarray(better - claimed > share * MAX_UNDERSTATEMENT)
     if error == "either":
@@ -85,13 +88,19 @@ def power_is_off(claimed: Numbers, better: Numbers, error: PowerError, share: fl
 
 
 def power_sentence(*, ignores_looks: bool) -> str:
-    """Return the sentence that compares the better power with the claimed one."""
+    """Return the template of the sentence that compares the {better} and the {claimed} power.
+
+    With ``ignores_looks``, it says that the figures leave out the interim analyses.
+    """
     subject = "Without the looks, power" if ignores_looks else "Power"
     return subject + " is about {better:.2f}, where the formula gives {claimed:.2f}."
 
 
 def level_sentence(accuracy: Accuracy) -> str:
-    """Return the sentence that compares the true level with alpha, in digits that show the gap."""
+    """Return the template of the sentence that compares the true {level} with {alpha}.
+
+    It shows three significant digits if the level is exact or numerical, and else two.
+    """
     if accuracy in ("exact", "numerical"):
         return "The true level is about {level:.3g}, where alpha is {alpha:.3g}."
     return "The true level is about {level:.2g}, where alpha is {alpha:.2g}."

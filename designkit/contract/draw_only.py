@@ -48,16 +48,22 @@ class PilotFormula:
     _has_formula = False
 
     def power(self, trial: Trial) -> Array:
+        """Return a normal approximation of the power, from the scores of a large pilot sample."""
         pilot = _pilot_of(self, trial)
 
         def tail(sign: int, null: Array) -> Array:
+            """Return the power of the one-sided test of ``null`` that rejects on side ``sign``."""
             drift = sign * pilot.at(null).contrast / np.sqrt(pilot.at(null).variance(trial))
             return ndtr(drift - trial.critical_z)
 
         return trial.power_from_tails(tail)
 
     def information(self, trial: Trial) -> Array:
-        """Return the information that gives a z test that power; or that of an interval."""
+        """Return the information on the effect, estimated from the scores of a pilot sample.
+
+        For power or assurance, a z test with this information has the pilot's power. Otherwise it
+        is one over the variance of the estimate.
+        """
         pilot, null = _pilot_of(self, trial), trial.tails()[0][1]
         if (effect := effect_of(self)) is None:
             return 1 / pilot.at(null).variance(trial)
@@ -67,9 +73,11 @@ class PilotFormula:
 
 
 def drawing_errors(test: Any, seen: Trial, *, estimates: bool) -> Iterator[Notice]:
-    """Refuse what the test's data or scores would get wrong, as no formula would show the fault.
+    """Yield error notices where a draw-only test's scores or noise do not suit the study.
 
-    With ``estimates``, the study is sized for an interval.
+    The scores must depend on the null value for a margin or an interval, and the data on the noise
+    for clusters or covariates. ``seen`` is the trial with its designs applied. With ``estimates``,
+    the study is sized for an interval. A test with a formula yields nothing.
     """
     if not isinstance(test, PilotFormula) or not (pilot := _pilot_of(test, seen)).is_known:
         return
@@ -135,7 +143,7 @@ class _Pilot:
         return by_group, float(np.mean(scores.slope))
 
     def at(self, null: Numbers) -> _Summary:
-        """Return the summary of the scores at this null value."""
+        """Return the cached summary of the scores at this null value; NaN if a key is unknown."""
         value = np.asarray(null).item()
         if not self.is_known or np.isnan(value):
             return _Summary(np.nan, np.full(self.groups, np.nan), np.nan)
@@ -166,11 +174,15 @@ class _Pilot:
 
 @cache
 def _even_noise() -> Array:
+    """Return evenly spaced standard normal quantiles for one pilot group, in a fixed shuffle."""
     return np.random.default_rng(2).permutation(ndtri((np.arange(_PILOT_SIZE) + 0.5) / _PILOT_SIZE))
 
 
 def _pilot_of(test: Any, trial: Trial) -> _Pilot:
-    """Return one scenario's pilot. Arrays of scenarios raise, and so are tried one at a time."""
+    """Return the cached pilot sample of one scenario's test.
+
+    A test that holds arrays of several scenarios raises, and they are then tried one at a time.
+    """
     values = ((x.alias, getattr(test, x.name)) for x in attrs.fields(type(test)) if x.init)
     fields: Any = tuple(
         (key, x.reshape(())[()] if isinstance(x, np.ndarray) else x) for key, x in values

@@ -14,7 +14,10 @@ from designkit.numerics.roots import find_root
 
 
 def effect_of(test: Any) -> Effect | None:
-    """Return a test's effect, from its ``effect`` method or the key that declares a ``null``."""
+    """Return a test's effect, from its ``effect`` method or the key that declares a ``null``.
+
+    The result is None if the test has neither.
+    """
     abilities = abilities_of(test)
     stated = abilities.effect(test)
     if stated is not None:
@@ -53,7 +56,7 @@ def distance_into_alternative(effect: Effect, trial: Trial) -> Array:
 
 
 def benefit_side(effect: Effect, trial: Trial) -> Array:
-    """Return the side of the null, +1 or -1, that counts as benefit, or 0 if nothing tells.
+    """Return the side of the null, +1 or -1, that counts as benefit, or 0 if it is not known.
 
     Where both sides count, it is the side of the planned effect, or else the one in the spec.
     """
@@ -66,7 +69,7 @@ def benefit_side(effect: Effect, trial: Trial) -> Array:
 
 
 def with_effect(test: Any, value: Numbers) -> Any:
-    """Return a copy of one scenario's test with its effect at ``value``, or None if none can be."""
+    """Return a copy of one scenario's test whose effect is ``value``; None if no key gives that."""
     own = abilities_of(test).with_effect(test, value)
     if own is not None:
         return own

@@ -73,12 +73,14 @@ class Failure(_CodeAndMessage):
     faults: Mapping[str, Fault] = MappingProxyType({})  # by their lines in the message
 
     def as_exception(self) -> DesignkitError:
+        """Return, without raising it, the `DesignkitError` that matches this failure's code."""
         kinds = {kind.code: kind for kind in (InvalidInputError, UnreachableError, PluginError)}
         error = kinds[self.code](self.message)
         error.__cause__ = self.cause
         return error
 
     def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle only the code and the message, without ``cause`` and ``faults``."""
         return Failure, tuple(self)  # an exception may not survive the way to another process
 
 
@@ -121,14 +123,14 @@ def _edit_distance(first: str, second: str) -> int:
 
 
 def near_or_all(word: str, candidates: Iterable[str]) -> str:
-    """Return a sentence that suggests the candidate that was likely meant, or else lists them."""
+    """Return "Did you mean X?" if the word is a likely typo, and else "Use A, B or C."."""
     names = list(candidates)
     close = nearest(word, names)
     return f"Did you mean {close}?" if close else f"Use {listed(names, 'or')}."
 
 
 def listed(words: Iterable[str], last: str = "and") -> str:
-    """Join words into a phrase, as "a, b and c"."""
+    """Join words into a phrase, as "a, b and c". ``last`` is the word before the last item."""
     items = list(words)
     return f"{', '.join(items[:-1])} {last} {items[-1]}" if len(items) > 1 else "".join(items)
 

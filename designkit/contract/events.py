@@ -31,7 +31,7 @@ def _event_probabilities(test: Any, subjects: Array | None = None) -> tuple[Arra
 
 
 def with_expected_events(sample: Sample, test: Any) -> Sample | None:
-    """Return the sample with each group's expected events, or None if the test cannot give them."""
+    """Return the sample with each group's expected events; None without event probabilities."""
     first, second = sample.groups
     chances = _event_probabilities(test, sample.treatments * first.subjects + second.subjects)
     if chances is None:
@@ -66,14 +66,17 @@ class Events(TwoGroups):
 
     @property
     def unknown(self) -> str:
+        """The name that a result gives to a solved size, which here is "events"."""
         return "events"
 
     def parameters(self) -> list[Parameter]:
+        """Return the declarations of ``events`` and of the size keys of two groups."""
         where = "one treatment arm and the control" if self.arms else "both groups"
         events = size_parameter("events", f"number of events in {where} together", self.minimum)
         return [events, *super().parameters()]
 
     def forms(self) -> tuple[str, ...]:
+        """Return the alternative sets of size keys: events with a ratio, or the subjects."""
         return ("events ratio", *super().forms())
 
     def added_forms(self) -> tuple[str, ...]:
@@ -92,7 +95,11 @@ class Events(TwoGroups):
         return given and not (_DERIVED in values and "events" in values)
 
     def sample(self, values: Mapping[str, Array], test: Any) -> Sample:
-        """Return the two groups with their subjects and events, whichever of those are given."""
+        """Return the two groups with their subjects and events, whichever of those are given.
+
+        Raise `InvalidInputError` for subjects alone without event probabilities, and for subjects
+        and events together where the test's own follow-up already links them.
+        """
         if not self._has_subjects(values):
             return self._sample_from_events(values, test)
         sample = super().sample(values, test)
@@ -143,7 +150,11 @@ class Events(TwoGroups):
             yield Notice(too_many, text, "events", {"n": sample.subjects})
 
     def settle(self, values: Columns, unrounded: Columns | None, test: Any) -> Columns:
-        """Return the whole numbers of subjects that follow from the solved number of events."""
+        """Return the whole numbers of subjects that follow from the solved number of events.
+
+        They come from the ``unrounded`` solution if there is one. The result is empty if the
+        subjects are given, or if the test has no event probabilities.
+        """
         if self._has_subjects(values) or _event_probabilities(test) is None:
             return {}
         first, second = self.sample(unrounded or values, test).groups
@@ -196,15 +207,19 @@ class EventsInOneGroup(OneGroup):
 
     @property
     def unknown(self) -> str:
+        """The name that a result gives to a solved size, which here is "events"."""
         return "events"
 
     def parameters(self) -> list[Parameter]:
+        """Return the declarations of the size keys ``events`` and ``n``."""
         return [size_parameter("events", "number of events", self.minimum), *super().parameters()]
 
     def forms(self) -> tuple[str, ...]:
+        """Return the alternative size keys: ``events`` or ``n``."""
         return ("events", "n")
 
     def at_step(self, step: Array, values: Columns, *, whole: bool) -> Columns:
+        """Return the search's step as ``events``, unchanged."""
         return {"events": step}
 
     def sample(self, values: Mapping[str, Array], test: Any) -> Sample:
@@ -219,7 +234,10 @@ class EventsInOneGroup(OneGroup):
         return Sample.of(values["n"]).with_events(values["n"] * values[self.chance])
 
     def settle(self, values: Columns, unrounded: Columns | None, test: Any) -> Columns:
-        """Return the whole number of subjects that follows from the events."""
+        """Return the whole number of subjects that follows from the events.
+
+        The result is empty if ``n`` is given, or if the event probability is not.
+        """
         if "n" in values or self.chance not in values:
             return {}
         subjects = round_up(self.sample(unrounded or values, test).subjects)
@@ -234,10 +252,12 @@ class EventsInOneGroup(OneGroup):
         return {"events": np.floor(expected + 1e-6), "events_expected": expected} | subjects
 
     def unrounded_outputs(self, values: Columns, test: Any) -> Columns:
+        """Return the unrounded events, with the subjects if the event probability is given."""
         subjects = super().unrounded_outputs(values, test) if self.chance in values else {}
         return {"events_continuous": values["events"]} | subjects
 
     def enrolled_keys(self) -> dict[str, str]:
+        """Map ``n_enrolled`` to ``n``. The events have no count before dropout."""
         return {"n_enrolled": "n"}
 
     def in_words(self, outputs: Outputs, words: Words) -> str:
@@ -248,4 +268,5 @@ class EventsInOneGroup(OneGroup):
         return f"{events} ({super().in_words(outputs, words)})" if "n_total" in outputs else events
 
     def step_in_words(self, outputs: Outputs, words: Words, solved: str) -> tuple[float, str]:
+        """Return the solved number of events, and the noun "events"."""
         return outputs["events"], "events"

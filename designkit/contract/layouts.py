@@ -27,6 +27,7 @@ _UNROUNDED = "unrounded step"  # marks the values of a search, whose counts stay
 
 
 def _as_tuple(keys: str | Iterable[str]) -> tuple[str, ...]:
+    """Return key names as a tuple, in which a single string is one name."""
     return (keys,) if isinstance(keys, str) else tuple(keys)
 
 
@@ -48,6 +49,7 @@ class Clusters(TwoGroups):
 
     @property
     def unknown(self) -> str:
+        """The name that a result gives to a solved size: "clusters_per_group"."""
         return self.each
 
     def around(self, inner: Sizes) -> Sizes | None:
@@ -57,6 +59,7 @@ class Clusters(TwoGroups):
         return None
 
     def with_arms(self, key: str) -> TwoGroups:
+        """Return this layout, and that of its subjects, for as many arms as ``key`` gives."""
         return attrs.evolve(self, arms=key, subjects=self.subjects.with_arms(key))
 
     def cluster_size(self, values: Mapping[str, Array]) -> Array:
@@ -64,7 +67,7 @@ class Clusters(TwoGroups):
         return reduce(np.multiply, (values[key] for key in self.size))
 
     def _other_group(self, given: Array, by_ratio: Array) -> Array:
-        """Return the other group's clusters, which are whole only if the given group's are."""
+        """Return the other group's clusters: ``by_ratio``, rounded up where ``given`` is whole."""
         return np.where(is_whole(given), round_up(by_ratio), by_ratio)[()]
 
     def _subject_counts(self, values: Mapping[str, Array]) -> Columns:
@@ -87,6 +90,7 @@ class Clusters(TwoGroups):
         return super().outputs(values | clusters, test) | self.subjects.outputs(subjects, test)
 
     def warnings(self, values: Columns, test: Any) -> Iterator[Notice]:
+        """Yield the warnings of two groups, and one where a count of clusters is fractional."""
         yield from super().warnings(values, test)
         first, second = self.counts(values)
         text = (
@@ -116,21 +120,26 @@ class Clusters(TwoGroups):
         return {key: count for each in found for key, count in each.items()}
 
     def _to_enrolled(self, stem: str, group: int, count: Array, values: Values) -> Array:
-        """Return the clusters or the subjects that a group enrols, to analyse so many clusters."""
+        """Return how many one group enrols, for ``count`` clusters to be analysed.
+
+        The result is in clusters if ``stem`` is "clusters", and else in subjects. ``group`` is 0 or
+        1.
+        """
         clusters = enrolment(count, values.get("cluster_dropout", np.zeros(())))
         return clusters if stem == "clusters" else self._enrolled_in(clusters, group, values)
 
     def _enrolled_in(self, clusters: Array, group: int, values: Values) -> Array:
-        """Return the subjects that so many clusters of one group enrol."""
+        """Return the subjects to enrol in these clusters of group 0 or 1, allowing for dropout."""
         subjects, dropout = clusters * self.cluster_size(values), dropouts(values)[group]
         if values.keys() & {"cluster_dropout", f"{self.size[-1]}_enrolled"}:
             return round_up(subjects / (1 - dropout))
         return enrolment(round_up(subjects), dropout)
 
     def _to_analysed(self, stem: str, group: int, count: Array, values: Values) -> Array:
-        """Return the clusters that a group analyses, if it enrols so many clusters or subjects.
+        """Return the clusters that a group analyses, if it enrols ``count``.
 
-        Subjects may fill part of a cluster, which counts as that part unless clusters are lost.
+        ``count`` is in subjects if ``stem`` is "n", and else in clusters. Subjects may fill part of
+        a cluster, which counts as that part unless clusters are lost.
         """
         if stem == "n":
             size, dropout = self.cluster_size(values), dropouts(values)[group]
@@ -212,6 +221,7 @@ class Layout(Sizes):
     depth: ClassVar[int] = 2
 
     def __attrs_post_init__(self) -> None:
+        """Raise TypeError unless ``groups`` is empty or names two groups with no shared cell."""
         groups = self.group_cells
         if groups and (len(groups) != 2 or not all(isinstance(each, str) for each in groups)):
             raise TypeError('groups names the cells of two groups, as ("n_both n_a", "n_b n_none")')
@@ -233,6 +243,7 @@ class Layout(Sizes):
         return attrs.evolve(self, inner=inner) if fits else None
 
     def owned_by(self, plugin: Any) -> Sizes:
+        """Return a copy that gets its counts from this plugin's ``lay_out``."""
         return attrs.evolve(self, plugin=plugin)
 
     def _key_for(self, count: str) -> str:
@@ -246,6 +257,7 @@ class Layout(Sizes):
         return self._key_for(self.key)
 
     def parameters(self) -> list[Parameter]:
+        """Return the declarations of the size keys: the layout's own, the total and ``also``."""
         helps = {self.key: self.help, **self._other_counts}
         if isinstance(self.inner, Clusters):
             helps = {key: f"{help}, counted in clusters" for key, help in helps.items()}
@@ -255,6 +267,7 @@ class Layout(Sizes):
         ]
 
     def forms(self) -> tuple[str, ...]:
+        """Return the size keys, any one of which gives the size by itself."""
         return tuple(map(self._key_for, (self.key, *self._other_counts)))
 
     def at_step(self, step: Array, values: Columns, *, whole: bool) -> Columns:
@@ -268,7 +281,7 @@ class Layout(Sizes):
         return counts | {"n_total": counts.get("n_total", sum(_subject_cells(counts).values()))}
 
     def _step(self, values: Mapping[str, Array]) -> Array:
-        """Return the step, from its own key or from another count that is proportional to it."""
+        """Return the value of the layout's own key, as given or from a proportional count."""
         if self.unknown in values:
             return values[self.unknown]
         key = next(key for key in self._other_counts if self._key_for(key) in values)
@@ -321,17 +334,19 @@ class Layout(Sizes):
         return ~released.splits_into_equal_halves(_subject_cells(counts))
 
     def errors(self, values: Columns, test: Any) -> Iterator[Notice]:
+        """Yield a notice where another given count puts the layout's own key below its minimum."""
         for key in {*map(self._key_for, self._other_counts)} & values.keys():
             text = f"this leaves {self.unknown} below {self.minimum}. Raise it."
             yield Notice(self._step(values) < self.minimum - 1e-9, text, key)
 
     def warnings(self, values: Columns, test: Any) -> Iterator[Notice]:
+        """Yield a warning where the given size makes the layout's own count fractional."""
         step = self._step(values)
         text = f"This size makes {self.unknown} {{step:.4g}}; the answer is that of an even split."
         yield Notice(~is_whole(step), text, values={"step": step})
 
     def outputs(self, values: Columns, test: Any) -> Columns:
-        """Return each count that is a whole number, with the total of subjects and any events."""
+        """Return each count, NaN where it is fractional, with the total subjects and any events."""
         counts = self._counts(values)
         found = {
             self._key_for(key): np.where(is_whole(count), np.round(count), np.nan)
@@ -356,12 +371,17 @@ class Layout(Sizes):
         return each | {"n_enrolled": np.where(adds_up, sum(cells.values()), together)}
 
     def enrolled_keys(self) -> dict[str, str]:
+        """Map each key for subjects before dropout to the size key that it replaces.
+
+        Around clusters there is only ``n_enrolled``, which replaces the total of clusters.
+        """
         if isinstance(self.inner, Clusters):
             return {"n_enrolled": self._key_for("n_total")}
         keys = super().enrolled_keys().items()
         return {enrolled: key for enrolled, key in keys if key.split("_")[0] in ("n", "n1", "n2")}
 
     def analysed(self, key: str, values: Values) -> Array:
+        """Return what is left of the enrolled count ``key`` after dropout, in clusters if any."""
         size = self.inner.cluster_size(values) if isinstance(self.inner, Clusters) else 1
         return super().analysed(key, values) / size
 
@@ -381,7 +401,7 @@ class Layout(Sizes):
             return total
 
     def step_in_words(self, outputs: Outputs, words: Words, solved: str) -> tuple[float, str]:
-        """Return a solved scenario's step, and the label of its key."""
+        """Return the solved value of the layout's own key, or NaN if absent, and its label."""
         label = self.parameters()[0].label.removeprefix("number of ")
         if isinstance(self.inner, Clusters):
             label += ", counted in clusters"

@@ -44,7 +44,7 @@ def singular_words(text: str) -> list[str]:
 
 
 def query_words(text: str) -> frozenset[str]:
-    """Return the words by which the name of a method is searched for, in British spelling."""
+    """Return the set of a search query's words: singular, in British spelling, no stop words."""
     british = re.sub(r"iz(?=e|ation)", "is", text.lower())
     return frozenset(singular_words(british)) - _QUERY_STOP_WORDS
 

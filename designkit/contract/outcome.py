@@ -32,7 +32,10 @@ class Outcome:
         return np.where(side == 0, trial.side, side)
 
     def one_sided(self, side: float, level: Numbers) -> Trial:
-        """Return the trial of the one-sided test on this side, at this level."""
+        """Return the trial for a one-sided test at alpha ``level``, on ``side``, +1 or -1.
+
+        A trial that is not two-sided keeps its alternative, and ``side`` is then ignored.
+        """
         trial = self.trial
         if not trial.two_sided:
             return trial.but(alpha=level)

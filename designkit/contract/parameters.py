@@ -132,7 +132,10 @@ class Parameter:
         return ", or ".join([f"{kind} {self.bounds_in_words()}".strip(), *self.choices])
 
     def applies(self, given: Mapping[str, Any]) -> bool:
-        """Return whether this key's ``when`` condition holds for the given keys and choices."""
+        """Return whether this key's ``when`` condition holds for the given keys and choices.
+
+        A key without a condition always applies.
+        """
         return not self.when or any(
             given.get(key) in wanted if isinstance(wanted, Collection) else key in given
             for key, wanted in self.when.items()
@@ -146,7 +149,10 @@ class Parameter:
         )
 
     def typical(self, given: Mapping[str, Any] | None = None) -> Any:
-        """Return the example for the ``given`` choices, or else the default or a likely value."""
+        """Return the example for the ``given`` choices, or else the default or a likely value.
+
+        The result is None for a list or a text that has neither an example nor a default.
+        """
         for key, by_word in self.examples.items():
             if given and given.get(key) in by_word:
                 return by_word[given[key]]
@@ -194,8 +200,19 @@ def number(
 ) -> Any:
     """Declare a numeric key, which the plugin receives as an array and which can be solved for.
 
-    Giving ``null``, its value when there is no effect, makes this key the test's effect.
-    ``examples`` gives an example for each word of a choice, as {"method": {"exact": 2}}.
+    Giving ``null``, its value when there is no effect, makes this key the test's effect. A key with
+    a ``role`` is the unknown when it alone is left out. ``whole="solved"`` rounds only a solved
+    value. ``default`` may be a function of the given keys.
+
+    ``when`` is the condition under which the key applies, as {"method": ("t",)}. ``words`` may
+    stand for a number, and ``spellings`` are other names of the key. ``instead_of`` makes it
+    another way to give some other key. ``observed`` marks a value that was seen in the study's
+    data. ``added`` marks a key that is new since a release, and yields to another plugin's of its
+    name.
+
+    ``unit`` shows the value in the outcome's unit or as a percentage, and ``dimension`` marks a
+    time or a rate. ``examples`` gives an example for each word of a choice, as
+    {"method": {"exact": 2}}.
     """
     return Parameter(
         kind="number",
@@ -240,7 +257,14 @@ def numbers(
     observed: bool = False,
     one_for_all: bool = False,
 ) -> Any:
-    """Declare a key whose one value is a list of numbers. The plugin receives a tuple."""
+    """Declare a key whose one value is a list of numbers. The plugin receives a tuple.
+
+    The bounds and ``whole`` apply to each element. With ``one_for_all``, one number may stand for
+    the list; the key can then be solved for, and is an array in that case. ``observed`` marks
+    values that were seen in the study's data. ``added`` marks a key that is new since a release,
+    and yields to another plugin's of its name. ``when`` is the condition under which the key
+    applies.
+    """
     return Parameter(
         kind="numbers",
         help=help,
@@ -270,7 +294,13 @@ def choice(
     labels: Mapping[str, str] | None = None,
     added: bool = False,
 ) -> Any:
-    """Declare a key that is one of some words. Unless it is optional, the first is the default."""
+    """Declare a key whose value is one of ``choices``.
+
+    Without ``default`` or ``optional``, the first is the default. ``synonyms`` maps other words to
+    choices, and ``labels`` maps choices to what a menu shows. ``when`` is the condition under which
+    the key applies. An ``added`` key is new since a release, and yields to another plugin's of its
+    name.
+    """
     return Parameter(
         kind="choice",
         help=help,
@@ -290,6 +320,8 @@ def outcome(
     """Declare a design's key that names the test of a further outcome, received as an `Outcome`.
 
     If the key is ``second``, that test's keys are ``second_p1``, ``second_margin`` and so on.
+
+    With ``inherits``, that test takes its ``subject_keys`` from an earlier outcome.
     """
     return Parameter(
         kind="choice",
@@ -302,7 +334,11 @@ def outcome(
 
 
 def flag(help: str, *, when: Condition | None = None, added: bool = False) -> Any:
-    """Declare a key that is true or, by default, false."""
+    """Declare a key that is true or, by default, false.
+
+    ``when`` is the condition under which the key applies. An ``added`` key is new since a release,
+    and yields to another plugin's of its name.
+    """
     return Parameter(kind="flag", help=help, default=False, when=when or {}, added=added).field()
 
 

@@ -64,9 +64,13 @@ class Terms(NamedTuple):
     alone: str | None = None  # the subjects of a test of one proportion
 
     def fill(self, text: str, label_of: Callable[[str], str] | None = None) -> str:
-        """Replace the placeholders. Keys appear by name, unless ``label_of`` gives their labels."""
+        """Return the text with its placeholders replaced by the words of this kind of study.
+
+        Keys appear by name, unless ``label_of`` maps their names to labels.
+        """
 
         def replacement(match: re.Match[str]) -> str:
+            """Return the words for one matched placeholder, capitalised if its name is."""
             name, _, argument = match[1].partition(" ")
             if re.fullmatch(_CHANGE, match[1]):
                 return f"{name} {_changes_in_words(argument)}"
@@ -114,7 +118,7 @@ class Offer(NamedTuple):
 
 
 def change_placeholder(verb: str, changes: Iterable[Mapping[str, str]]) -> str:
-    """Write the placeholder that offers any one of these changes of keys."""
+    """Return a placeholder that offers any one of the changes, as "{use method: t|method: z}"."""
     each = (" and ".join(f"{key}: {x}" for key, x in change.items()) for change in changes)
     return f"{{{verb} {'|'.join(each)}}}"
 
@@ -131,7 +135,7 @@ def split_at_offers(text: str) -> Iterator[str | Offer]:
 
 
 def _changes_in_words(body: str) -> str:
-    """List the alternatives of a change placeholder, without repeating the first one's key."""
+    """Word the alternatives of a change: "method: t|method: z" gives "method: t or z"."""
     first, *others = body.split("|")
     repeated = f"{first.partition(': ')[0]}: "
     return listed([first, *(each.removeprefix(repeated) for each in others)], "or")
@@ -148,7 +152,10 @@ def error_from(
     key: str | None = None,
     kind: Callable[[str, str | None], DesignkitError] = InvalidInputError,
 ) -> DesignkitError:
-    """Return an error with a plain message, which keeps its placeholders for the page."""
+    """Return an error about ``key``, of class ``kind``, from a message with placeholders.
+
+    Its ``message`` has them filled in, and its ``template`` keeps them for the page.
+    """
     error = kind(plain(template), key)
     error.template = template
     return error
@@ -165,9 +172,13 @@ def with_figures(text: str, figures: Mapping[str, Any]) -> str:
 
 @lru_cache(maxsize=512)
 def _escaped(text: str, figure_names: tuple[str, ...]) -> str:
-    """Double the braces of the placeholders, so that `str.format` leaves them in place."""
+    """Double the braces of the placeholders, so that `str.format` leaves them in place.
+
+    A placeholder that is one of ``figure_names`` is left to be formatted.
+    """
 
     def hidden(match: re.Match[str]) -> str:
+        """Swap a placeholder's braces for control characters, unless it names a figure."""
         return match[0] if match[1] in figure_names else f"\x02{match[1]}\x03"
 
     return _replace_nested(text, hidden).replace("\x02", "{{").replace("\x03", "}}")

@@ -84,6 +84,7 @@ def _enrolled_count_keys(sizes: Sizes, own: Mapping[str, Parameter]) -> Iterator
     taken = own.keys() & {*keys, *GROUP_DROPOUTS, "cluster_dropout"}  # by a plugin's own keys
 
     def analysed(name: str, values: Mapping[str, Array]) -> Array:
+        """Return the size after dropout for the key ``name``, ignoring the plugins' own keys."""
         return sizes.analysed(name, {key: x for key, x in values.items() if key not in taken})
 
     declared = {parameter.name: parameter for parameter in sizes.parameters()}

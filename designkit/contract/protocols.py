@@ -87,17 +87,23 @@ class Estimates(Protocol):
 
     @with_default
     def with_effect(self, value: Any) -> Any:
-        """Return a copy of this test whose effect has the given value."""
+        """Return a copy of this test whose effect has the given value.
+
+        If it returns None, the core solves for the value of a key that gives this effect.
+        """
         return None
 
     @with_default
     def null_effects(self) -> Sequence[Numbers] | None:
-        """Return the effects at which to simulate the level, if not the trial's null values."""
+        """Return the effects at which to simulate the type I error; None for the trial's nulls."""
         return None
 
     @with_default
     def allowed_level(self, trial: Trial) -> Numbers | None:
-        """Return the true level to be kept, where alpha is only a setting that is tuned for it."""
+        """Return the type I error rate that the test must keep, or None for alpha.
+
+        It is for a test whose alpha is only a nominal level, which is tuned to keep that rate.
+        """
         return None
 
     @without_default
@@ -164,7 +170,11 @@ class Searched(Protocol):
 
     @with_default
     def plausible_range(self) -> Sequence[Mapping[str, Array]] | None:
-        """Return the changed fields at the pessimistic and the optimistic end of an interval."""
+        """Return two dicts of changed fields, or None if no input has an interval.
+
+        They give the pessimistic and the optimistic end of an interval, such as that of a pilot's
+        SD.
+        """
         return None
 
 
@@ -227,9 +237,10 @@ class Simulated(Protocol):
     def draw_jointly(
         self, treated: Array, noise: Array, shared: np.random.Generator
     ) -> Array | None:
-        """Draw as `draw_subjects` does, for one of several outcomes; None to use that method.
+        """Draw this outcome as (runs, subjects), in a study with several outcomes.
 
-        ``shared`` gives every outcome the same values, for what is the subject's, as its entry is.
+        Return None to use `draw_subjects`. The generator ``shared`` gives every outcome the same
+        values, for what belongs to the subject, such as the time of entry.
         """
         return None
 
@@ -245,7 +256,11 @@ class Simulated(Protocol):
     def data_at_look(
         self, data: Array, first: Array, present: Array, share: float, planned: Trial
     ) -> tuple[Array, Array]:
-        """Return the data, and who is present, once this share of the information is in."""
+        """Return the data, and who is present, once this share of the information is in.
+
+        ``first`` marks group 1, ``present`` the subjects who count, and ``planned`` is the whole
+        trial.
+        """
         raise AttributeError
 
     @with_default
@@ -321,7 +336,7 @@ class GivesAnswer(Protocol):
 
     @with_default
     def size_factor(self, test: Any, trial: Trial) -> Array | None:
-        """Return an estimate of the size that this design needs, over that of the test alone."""
+        """Estimate the size that this design needs over that of the test alone; None if unknown."""
         return None
 
     @without_default

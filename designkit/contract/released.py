@@ -86,6 +86,9 @@ def as_variance(before: Sample, after: Sample) -> Sample:
     """Convert a design's direct change of the sizes into a variance factor.
 
     A design that sets sizes means effective sizes, so the real numbers of subjects stay as before.
+
+    ``before`` and ``after`` are the samples that it was given and returned. If it only moved
+    subjects between two groups, the new sizes are kept.
     """
     if len(before.groups) == len(after.groups) == 2 and np.allclose(
         after.subjects, before.subjects, 1e-12, 0, True
@@ -130,7 +133,10 @@ FAMILY_METHODS = (
 
 
 def family_method(declared: type, name: str) -> Callable[..., Any] | None:
-    """Return one of `FAMILY_METHODS` as a function of the test, or None if the class lacks it."""
+    """Return one of `FAMILY_METHODS` as a function of the test, or None if the class lacks it.
+
+    A missing ``error_df`` gives a function that returns None.
+    """
     if callable(getattr(declared, name, None)):
         return lambda test, *arguments: getattr(test, name)(*arguments)
     return (lambda *_: None) if name == "error_df" else None

@@ -131,7 +131,10 @@ class Sample(NamedTuple):
 
     @classmethod
     def of(cls, *subjects: Array, **others: Any) -> Self:
-        """Return a sample of independent subjects, with a group of each given size."""
+        """Return a sample of independent subjects, with a group of each given size.
+
+        ``others`` sets further fields, such as ``treatments``.
+        """
         return cls(tuple(map(Group, subjects, subjects)), **others)
 
     @property
@@ -168,7 +171,7 @@ class Sample(NamedTuple):
         return 1 - self.groups[0].mixture - second
 
     def variance_factors(self) -> list[Numbers]:
-        """Return each group's variance, over that of as many independent subjects."""
+        """Return each group's variance inflation factor: its real size over its effective size."""
         if not (self.covariates or any(map(Group.has_design_changes, self.groups))):
             return [1.0] * len(self.groups)
         factors = []
@@ -180,7 +183,10 @@ class Sample(NamedTuple):
         return factors
 
     def group_indices(self, group: int | None) -> range:
-        """Return the index of group 1 or 2 as a range, or for None the indices of all groups."""
+        """Return the 0-based index of group 1 or 2 as a range, or for None those of all groups.
+
+        Naming a group raises `InvalidInputError` unless the sample has two.
+        """
         if group is None:
             return range(len(self.groups))
         if group not in (1, 2):
@@ -191,6 +197,7 @@ class Sample(NamedTuple):
         return range(group - 1, group)
 
     def with_groups(self, *groups: Group) -> Self:
+        """Return a copy in which these groups replace all of the sample's own."""
         return self._replace(groups=groups)
 
     def with_events(self, events: Array) -> Self:

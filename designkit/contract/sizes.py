@@ -55,7 +55,10 @@ _RATIO = Parameter(
 
 
 def dropouts(values: Mapping[str, Any]) -> tuple[Any, Any]:
-    """Return the dropout rates of group 1 and of group 2, which are 0 if none is given."""
+    """Return the dropout rates of group 1 and of group 2, which are 0 if none is given.
+
+    Both are ``dropout``, unless ``values`` has ``dropout1`` and ``dropout2`` as well.
+    """
     both = values.get("dropout", 0.0)
     by_group = "dropout" in values and "dropout1" in values and "dropout2" in values
     return (values["dropout1"], values["dropout2"]) if by_group else (both, both)
@@ -117,7 +120,7 @@ class Sizes:
         return {"n": step}
 
     def block(self, values: Values) -> Numbers:
-        """Return the number of subjects of which a solved size of group 1 is a multiple."""
+        """Return the number of which a solved size of group 1 must be a multiple; here 1."""
         return 1.0
 
     def sample(self, values: Mapping[str, Array], test: Any) -> Sample:
@@ -125,17 +128,23 @@ class Sizes:
         return Sample.of(values["n"])
 
     def errors(self, values: Columns, test: Any) -> Iterator[Notice]:
-        """Yield a notice for each reason to refuse the given size."""
+        """Yield a notice for each reason to refuse the given size.
+
+        Here, that is an enrolment that leaves fewer than ``minimum`` subjects after dropout.
+        """
         if "n_enrolled" in values and "n" in values:
             text = f"after dropout, this leaves fewer than {self.minimum}. Raise it."
             yield Notice(values["n"] < self.minimum, text, "n")
 
     def warnings(self, values: Columns, test: Any) -> Iterator[Notice]:
-        """Yield a notice for each warning about the given size."""
+        """Yield a notice for each warning about the given size. This base layout has none."""
         yield from ()
 
     def settle(self, values: Columns, unrounded: Columns | None, test: Any) -> Columns:
-        """Return the size keys that follow from the solved size, such as subjects from events."""
+        """Return the size keys that follow from the solved size, such as subjects from events.
+
+        ``unrounded`` holds the solution before rounding, if there is one. Here, no key follows.
+        """
         return {}
 
     def outputs(self, values: Columns, test: Any) -> Columns:
@@ -155,11 +164,14 @@ class Sizes:
         return {enrolled_name(p.name): p.name for p in self.parameters() if p.role}
 
     def analysed(self, key: str, values: Mapping[str, Array]) -> Array:
-        """Return the value of the size key that one of the `enrolled_keys` replaces."""
+        """Return the size that the enrolled count ``key`` leaves after dropout, rounded down."""
         return remaining(values[key], values.get("dropout", 0.0))
 
     def _follows_from(self, key: str, values: Mapping[str, Array]) -> bool:
-        """Return whether this key gives the size. A plugin's own key may have the same name."""
+        """Return whether the size in ``values`` was derived from the enrolled count ``key``.
+
+        The key's presence does not show that, as a plugin's own key may have the same name.
+        """
         size = self.enrolled_keys()[key] if key in values else ""
         return size in values and np.array_equal(values[size], self.analysed(key, values))
 
@@ -177,7 +189,10 @@ class Sizes:
         return self._subjects_in_words(counts | {"n_total": outputs["n_enrolled"]}, words)
 
     def step_in_words(self, outputs: Outputs, words: Words, solved: str) -> tuple[float, str]:
-        """Return the count that the search varied in a solved scenario, and its unit in words."""
+        """Return the count that the search varied in a solved scenario, and its unit in words.
+
+        ``solved`` is the name of the unknown.
+        """
         return outputs["n"], words.subjects
 
 
@@ -202,10 +217,11 @@ class TwoGroups(Sizes):
     stems: ClassVar[tuple[str, ...]] = ("n",)  # how the keys of the enrolled counts begin
 
     def with_arms(self, key: str) -> "TwoGroups":
-        """Return this layout for several treatment arms, whose number is given by ``key``."""
+        """Return this layout for several arms, which the key ``key`` counts with the control."""
         return attrs.evolve(self, arms=key)
 
     def parameters(self) -> list[Parameter]:
+        """Return the declarations of the size per group, the total, each group and the ratio."""
         first, second = self.groups
         number = f"number of {self.noun} in"
         everyone = "all arms" if self.arms else "both groups"
@@ -219,6 +235,7 @@ class TwoGroups(Sizes):
         ]
 
     def forms(self) -> tuple[str, ...]:
+        """Return the alternative sets of size keys: any one count with a ratio, or both groups."""
         singles = (self.each, self.total, *self.groups)
         return (*(f"{key} ratio" for key in singles), " ".join(self.groups))
 
@@ -227,6 +244,7 @@ class TwoGroups(Sizes):
         return values[self.arms] - 1 if self.arms else 1.0
 
     def block(self, values: Values) -> Numbers:
+        """Return the cluster size of group 1 if that group alone is clustered, and else 1."""
         return values.get(self.treated_in, 1.0) if self.treated_in else 1.0
 
     def at_step(self, step: Array, values: Columns, *, whole: bool) -> Columns:
@@ -247,7 +265,11 @@ class TwoGroups(Sizes):
         }
 
     def _groups_at_step(self, step: Array, values: Columns, *, whole: bool) -> Columns:
-        """Return the group sizes at a step, by the allocation ratio or beside a given group."""
+        """Return the group sizes at a step of the search, by key.
+
+        If one group is given, the step is the other. Otherwise it is the smaller group, and the
+        larger follows from the ratio, rounded up if ``whole``.
+        """
         first, second = self.groups
         if first in values or second in values:
             return {second if first in values else first: step}
@@ -279,10 +301,11 @@ class TwoGroups(Sizes):
         return first, total - copies * first
 
     def _other_group(self, given: Array, by_ratio: Array) -> Array:
-        """Return the size of the group that follows from a given one and the ratio."""
+        """Return the size of the group that is not given: ``by_ratio``, rounded up."""
         return round_up(by_ratio)
 
     def sample(self, values: Mapping[str, Array], test: Any) -> Sample:
+        """Return the two groups of independent subjects, with the number of treatment arms."""
         return Sample.of(*self.counts(values), treatments=self.treatments(values))
 
     def errors(self, values: Columns, test: Any) -> Iterator[Notice]:
@@ -305,6 +328,10 @@ class TwoGroups(Sizes):
             yield Notice(np.abs(np.subtract(*dropouts(values))) > 0, text, "ratio")
 
     def warnings(self, values: Columns, test: Any) -> Iterator[Notice]:
+        """Yield warnings about a group that was rounded up, and about group 1's clusters.
+
+        Those are that a cluster is partly filled, or that its size is taken to be after dropout.
+        """
         given = [key for key in self.groups if key in values]
         if len(given) == 1:
             exponent = 1 if given[0] == self.groups[1] else -1
@@ -350,12 +377,16 @@ class TwoGroups(Sizes):
         return {"n_continuous": self.treatments(values) * first.subjects + second.subjects}
 
     def enrolled(self, outputs: Columns, values: Columns) -> Columns:
+        """Return the numbers to enrol by group and in all; nothing if ``outputs`` lacks ``n1``."""
         if "n1" not in outputs:
             return {}
         return self._enrolled_outputs("n", outputs, values)
 
     def _enrolled_outputs(self, stem: str, outputs: Columns, values: Columns) -> Columns:
-        """Return each group's enrolment and the total. One that was given stays as given."""
+        """Return each group's enrolment and the total. One that was given stays as given.
+
+        ``stem``, "n" or "clusters", says what is counted and begins the names of the outputs.
+        """
         groups = []
         for group, given in enumerate(self._enrolled_groups(stem, values)):
             count = self._to_enrolled(stem, group, outputs[self.groups[group]], values)
@@ -384,15 +415,22 @@ class TwoGroups(Sizes):
         return np.maximum(remaining(count, dropout), in_full_clusters)
 
     def _enrolled_per_cluster(self, group: int, values: Values) -> Array | None:
-        """Return the size at enrolment of a group's clusters, if it alone has them and gives it."""
+        """Return the cluster size at enrolment, if only group 1 has clusters and it is given.
+
+        ``group`` is 0 for group 1. In every other case the result is None.
+        """
         return values.get(f"{self.treated_in}_enrolled") if self.treated_in and not group else None
 
     def enrolled_keys(self) -> dict[str, str]:
+        """Map each count before dropout (per group, total, group 1, group 2) to its size key."""
         sizes = {"_per_group": self.each, "": self.total, "1": self.groups[0], "2": self.groups[1]}
         return {f"{stem}{part}_enrolled": sizes[part] for stem in self.stems for part in sizes}
 
     def analysed(self, key: str, values: Values) -> Array:
-        """Return the size that an enrolled count leaves. For equal groups, it is group 2's."""
+        """Return the size that the enrolled count ``key`` leaves after dropout.
+
+        For a count per group, that is the size of group 2.
+        """
         size, (first, second) = self.enrolled_keys()[key], self._analysed_groups(key, values)
         if size == self.total:
             return np.asarray(self.treatments(values) * first + second)[()]
@@ -421,6 +459,7 @@ class TwoGroups(Sizes):
         copies, ratio = self.treatments(values), {"ratio": np.asarray(values.get("ratio", 1.0))}
 
         def needed(step: Array) -> list[Array]:
+            """Return the enrolment of each group, if the smaller one analyses ``step``."""
             sizes = self._groups_at_step(step, ratio, whole=True)
             return [self._to_enrolled(stem, i, sizes[x], values) for i, x in enumerate(self.groups)]
 
@@ -452,6 +491,7 @@ class TwoGroups(Sizes):
         return f"{first:,} {noun} in {where[0]} and {second:,} in {where[1]}, {total:,} in total"
 
     def _subjects_in_words(self, counts: Outputs, words: Words) -> str:
+        """Return both groups' subjects and the total as a phrase, with any clusters of group 1."""
         first, second, total = counts["n1"], counts["n2"], counts["n_total"]
         subjects = self._two_groups_in_words(first, second, total, words.subjects, words)
         if not (self.treated_in and "clusters1" in counts):
@@ -480,6 +520,7 @@ class SeveralGroups(Sizes):
     """Equal groups, as many as the test's ``group_count()``. ``trial.n1`` is one group."""
 
     def parameters(self) -> list[Parameter]:
+        """Return the declarations of the size keys ``n_per_group`` and ``n_total``."""
         return [
             size_parameter("n_per_group", "number of subjects in each group", self.minimum),
             size_parameter(
@@ -488,9 +529,11 @@ class SeveralGroups(Sizes):
         ]
 
     def forms(self) -> tuple[str, ...]:
+        """Return the alternative size keys: ``n_per_group`` or ``n_total``."""
         return ("n_per_group", "n_total")
 
     def at_step(self, step: Array, values: Columns, *, whole: bool) -> Columns:
+        """Return the search's step as ``n_per_group``, unchanged."""
         return {"n_per_group": step}
 
     def _group_size(self, values: Mapping[str, Array], test: Any) -> Array:
@@ -512,21 +555,24 @@ class SeveralGroups(Sizes):
         return Sample.of(self._group_size(values, test), equal_groups=test.group_count())
 
     def errors(self, values: Columns, test: Any) -> Iterator[Notice]:
+        """Yield a notice where the size leaves fewer than ``minimum`` subjects in a group."""
         text = f"this leaves fewer than {self.minimum} in a group. Raise it."
         yield Notice(self._group_size(values, test) < self.minimum, text, "n_total")
 
     def warnings(self, values: Columns, test: Any) -> Iterator[Notice]:
+        """Yield a warning where the total does not divide evenly among the groups."""
         text = (
             "{Key n_total} does not divide evenly among the groups; power is that of equal groups."
         )
         yield Notice(~is_whole(self._group_size(values, test)), text)
 
     def outputs(self, values: Columns, test: Any) -> Columns:
-        """Return the total, and the size per group where that is a whole number."""
+        """Return the total, and the size per group, which is NaN where it is fractional."""
         each, total = self._group_size(values, test), self._total(values, test)
         return {"n_per_group": np.where(is_whole(each), each, np.nan), "n_total": total}
 
     def enrolled(self, outputs: Columns, values: Columns) -> Columns:
+        """Return the numbers to enrol in all and per group; the latter is NaN if groups differ."""
         total, equal = outputs["n_total"], ~np.isnan(outputs["n_per_group"])
         group = np.where(equal, outputs["n_per_group"], total)
         each = enrolment(group, values["dropout"])
@@ -538,10 +584,12 @@ class SeveralGroups(Sizes):
         return {"n_per_group_enrolled": per_group, "n_enrolled": each * total / group}
 
     def _subjects_in_words(self, counts: Outputs, words: Words) -> str:
+        """Return a phrase such as "20 subjects per group, 60 in total", or the total alone."""
         each, total = counts.get("n_per_group"), counts["n_total"]
         if each is None:
             return counted(total, words.subjects)
         return f"{each:,} {words.subjects} per {words.group}, {total:,} in total"
 
     def step_in_words(self, outputs: Outputs, words: Words, solved: str) -> tuple[float, str]:
+        """Return the solved size per group, or NaN if absent, and words for what it counts."""
         return outputs.get("n_per_group", np.nan), f"{words.subjects} per {words.group}"

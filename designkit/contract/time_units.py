@@ -30,7 +30,7 @@ def split_unit(raw: Any) -> tuple[Any, str | None]:
 
 
 def first_unit(raw: Any) -> str | None:
-    """Return the unit of a time, or of the first time in a list that has one."""
+    """Return the unit written with a time, or the first in a list of times; None if none is."""
     items = raw if isinstance(raw, list | tuple) else [raw]
     return next(filter(None, (split_unit(item)[1] for item in items)), None)
 

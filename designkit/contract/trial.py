@@ -72,7 +72,7 @@ class Trial:
     see: Callable[["Trial"], "Trial"] | None = None  # applies the designs that are still to come
 
     def __init__(self, **fields: Any) -> None:
-        """Take the fields above, and also derived values such as ``n1`` and ``alpha``."""
+        """Take the class's fields by keyword, and also derived values such as ``n1``, ``alpha``."""
         own: dict[str, Any] = _DEFAULTS | fields
         if len(own) > len(_DEFAULTS):
             derived = {key: own.pop(key) for key in fields if key not in _DEFAULTS}
@@ -88,7 +88,7 @@ class Trial:
         object.__setattr__(self, "__dict__", own)  # one assignment, as a search makes many trials
 
     def but(self, **changes: Any) -> Self:
-        """Return a copy with some fields changed.
+        """Return a copy with some fields, or derived values such as ``n1`` or ``alpha``, changed.
 
         Totals follow a changed group, and the independent units stay.
         """
@@ -135,7 +135,7 @@ class Trial:
 
     @property
     def whole_events(self) -> Array:
-        """The real number of events at the end: rounded up if a target needs it, else down.
+        """The real number of events at the end, rounded down, or up if ``just_met`` is true.
 
         An exact or a simulated test counts whole events, so its target never needs a further one.
         """
@@ -278,7 +278,7 @@ class Trial:
 
     @property
     def tail_alpha(self) -> Array:
-        """The level of each one-sided test."""
+        """The level of each one-sided test: half of alpha if two-sided, and else alpha."""
         return self.alpha / 2 if self.two_sided else self.alpha
 
     @property
@@ -322,7 +322,10 @@ class Trial:
     def t_power(
         self, effect: Array, standard_error: Array, df: Array, *, log: bool = False
     ) -> Array:
-        """Return the exact power of a t test, or under equivalence of two one-sided t tests."""
+        """Return the exact power of a t test, or under equivalence of two one-sided t tests.
+
+        With ``log``, the effect is a ratio, and the standard error is that of its logarithm.
+        """
         if log:
             return self.on_log_scale().t_power(np.log(effect), standard_error, df)
         critical = student.t_critical(self.tail_alpha, df)
@@ -332,7 +335,7 @@ class Trial:
         return student.t_power(critical, df, shifts[0], two_sided=self.two_sided)
 
     def needed_noncentrality(self, null_scale: Numbers = 1.0) -> Array:
-        """Return how many standard errors from the null a z test needs to reach the target.
+        """Return the noncentrality at which a z test has the target power.
 
         ``null_scale`` is the standard error that the test assumes, over the true one.
         """
@@ -340,9 +343,10 @@ class Trial:
         return normal_noncentrality(critical, self.target, two_sided=self.two_sided)
 
     def rejects(self, p_value: Callable[[int, Array], Array]) -> Array:
-        """Return whether each simulated run rejects, from ``p_value(sign, null)``, one-sided.
+        """Return whether each simulated run rejects the null hypothesis.
 
-        It shares no code with the power methods, so that a simulation is a check on them.
+        ``p_value(sign, null)`` gives the one-sided p-values for the side ``sign``, +1 or -1. This
+        shares no code with the power methods, so that a simulation is a check on them.
         """
         if self.alternative == "equivalence":
             return np.maximum(p_value(1, self.lower), p_value(-1, self.upper)) <= self.alpha
@@ -373,7 +377,8 @@ class Trial:
     ) -> Self:
         """Return this trial with its subjects in clusters of this mean size.
 
-        For nested clusters, call it once for each level.
+        ``size_cv`` is the coefficient of variation of the sizes. ``group`` is 1 or 2, or None for
+        all. For nested clusters, call it once for each level.
         """
 
         def clustered(each: Group) -> Group:
@@ -388,9 +393,10 @@ class Trial:
     def with_covariates(
         self, r_squared: Numbers, count: Numbers = 1.0, *, r_squared_cluster: Numbers | None = None
     ) -> Self:
-        """Return this trial adjusted for covariates that explain this share of the variance.
+        """Return this trial adjusted for ``count`` covariates that explain ``r_squared``.
 
-        With ``r_squared_cluster``, the share between clusters, ``r_squared`` is that within them.
+        That is a share of the variance. With ``r_squared_cluster``, the share between clusters,
+        ``r_squared`` is the share within them.
         """
         covariates = (*self.sample.covariates, Covariates(r_squared, count, r_squared_cluster))
         total = self.covariates + count
@@ -409,12 +415,16 @@ class Trial:
         return self.but(sample=self.sample._replace(extra_df=self.sample.extra_df + change))
 
     def adjusted_for(self, name: str, where: Array | bool = True) -> Self:
-        """Return this trial with an adjustment recorded, so that a stack cannot make it twice."""
+        """Return this trial with an adjustment recorded, so that a stack cannot make it twice.
+
+        ``name`` is a noun phrase, as "the baseline", and ``where`` marks the scenarios. No size or
+        variance changes.
+        """
         adjustments = (*self.sample.adjustments, Adjustment(name, where))
         return self.but(sample=self.sample._replace(adjustments=adjustments))
 
     def unmixed(self) -> Self:
-        """Return this trial without mixtures, for an effect between the groups as randomised."""
+        """Return this trial without the mixing of groups that `with_mixture` recorded."""
         sample = self._change_groups(None, lambda x: x._replace(mixture=0.0))
         return self.but(sample=sample._replace(exact_mixture=False))
 
