@@ -86,7 +86,11 @@ def solve(**keys: Any) -> Result:
 
 
 def run(*paths: Source, keep: Iterable[str] = (), encoding: str | None = None) -> Results:
-    """Solve the sources, and return their results in order. A failed one has its ``error`` set."""
+    """Solve the sources, and return their results in order. A failed one has its ``error`` set.
+
+    ``keep`` names columns of your own to carry to the results. ``encoding`` is the code page of
+    files that are not Unicode.
+    """
     return run_task(solving(), paths, keep, encoding)
 
 
@@ -119,7 +123,7 @@ def report(
     keep: Iterable[str] = (),
     encoding: str | None = None,
 ) -> Results:
-    """Write the sample size section of a protocol as .docx, .html or .md, and give the results.
+    """Write a protocol's sample size section as .docx, .html or .md, and return the results.
 
     With ``simulate``, a document of up to ten results checks each of them by simulation.
     """
@@ -140,9 +144,10 @@ def plot(
     keep: Iterable[str] = (),
     encoding: str | None = None,
 ) -> "Figure":
-    """Return a Matplotlib figure with a panel for each scenario, and save it to any path.
+    """Return a Matplotlib figure with a panel for each scenario, and save it if given a path.
 
-    The path ends in .png, .svg or .pdf. Each scenario that is left out gives a warning.
+    The path ends in .png, .svg or .pdf. ``against`` is the x axis: size, effect or a numeric key;
+    by default, the unknown. Each scenario that is left out gives a `LeftOutWarning`.
     """
     from designkit.presenting.documents import plots
 
@@ -165,7 +170,7 @@ class LeftOutWarning(UserWarning):
 
 
 def paragraph(source: Source, *, keep: Iterable[str] = (), encoding: str | None = None) -> str:
-    """Return the protocol's text, with a grid's table, and then any errors and warnings."""
+    """Return the protocol's sample size text, with any grid's table, errors and warnings."""
     from designkit.presenting.documents.report import plain_text
 
     return Text(plain_text(_for_a_document(source, keep, encoding)))
@@ -182,7 +187,7 @@ def describe(name: str, /, **settings: str) -> str:
 
 
 def solving() -> "Task":
-    """Return the task of `run`."""
+    """Return the `Task` that solves each scenario and judges any stated size, as `run` does."""
     from designkit.running.chunks import Task
 
     return Task(solve_and_judge)
@@ -198,11 +203,16 @@ def solve_and_judge(scenarios: Sequence[Scenario]) -> list[Result]:
 
 
 def _states_a_value(keys: Iterable[str]) -> bool:
+    """Return whether any key is a claim for an audit, such as ``stated_n_total``."""
     return any(key.startswith(STATED) for key in keys)
 
 
 def verification(runs: int | None, seed: int, **options: Any) -> "Task":
-    """Return the task of `verify`."""
+    """Return the `Task` that solves each scenario and checks it by simulation, for `verify`.
+
+    ``runs`` is the number of simulated studies, or None for the default. ``options`` go to
+    `verify_scenarios`. Invalid runs or an invalid seed raise `InvalidInputError`.
+    """
     from designkit.checking.verification import verify_scenarios
     from designkit.running.chunks import Task
 
@@ -213,7 +223,7 @@ def verification(runs: int | None, seed: int, **options: Any) -> "Task":
 
 
 def auditing() -> "Task":
-    """Return the task of `audit`."""
+    """Return the `Task` that solves each scenario and judges its stated values, for `audit`."""
     from designkit.checking.audit.verdict import audit_scenarios
     from designkit.running.chunks import Task
 
@@ -229,6 +239,7 @@ def suffix_of(path: Path, known: Collection[str]) -> str:
 
 
 def _is_array(value: Any) -> bool:
+    """Return whether a value is a list, a tuple, a range or an array with some dimension."""
     return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
 
 
@@ -306,7 +317,7 @@ def _for_a_document(source: Source, keep: Iterable[str], encoding: str | None) -
 
 
 def _write(path: Path, content: bytes, source: Source) -> None:
-    """Write a file whole or not at all, and never over one of the inputs."""
+    """Write a file atomically. Raise `InvalidInputError` if it is one of the source's files."""
     from designkit.presenting.tables.files import replacing
 
     inputs = (Path(each) for each in _flattened([source]) if isinstance(each, str | PathLike))

@@ -116,10 +116,14 @@ class Batch:
         self.expected += count
 
     def scenarios(self) -> "Read":
+        """Return an iterator over the scenarios of the input files, or blocks of a large table."""
         return read_sources(self.sources, self.reading)
 
     def counted(self, chunks: Iterable[Solved], *, on_workers: bool = False) -> Iterator[Any]:
-        """Yield each chunk's content, and add its counts to the totals."""
+        """Yield each chunk's content, and add its counts to the totals.
+
+        On a terminal it shows a progress bar. ``on_workers`` says that other processes do the work.
+        """
         for chunk in self._with_progress_bar(chunks, on_workers) if sys.stderr.isatty() else chunks:
             self.solved += chunk.solved
             self.failed += chunk.failed
@@ -143,6 +147,7 @@ class Batch:
         screen, shown, ended = threading.Lock(), threading.Event(), threading.Event()
 
         def advance(count: int) -> None:
+            """Add ``count`` finished scenarios to the bar, and update its total."""
             with screen:
                 bar.total = max(self.expected, bar.n + count)
                 bar.unit_scale = bar.total >= 1000
@@ -150,6 +155,7 @@ class Batch:
                     shown.set()
 
         def keep_time() -> None:
+            """Refresh the bar twice a second until the chunks end."""
             while not ended.wait(0.5):
                 advance(0)
 
@@ -177,7 +183,11 @@ class Batch:
             yield from (f"Underpowered: {text}" for text in self.underpowered)
 
     def close(self, *, repeat_errors: bool, summarise: bool = True) -> int:
-        """Print the summary, and return the exit status."""
+        """Print the summary on standard error, and return 1 if a scenario failed, else 0.
+
+        ``repeat_errors`` prints the first errors too. Without ``summarise``, the count of solved
+        scenarios is printed only if some failed.
+        """
         if repeat_errors:
             for message in list(self.errors)[:_ERRORS_SHOWN]:
                 session.note(message)
@@ -243,7 +253,10 @@ def _batch_options(command: Command) -> Command:
 
 
 def _output_format(asked: str | None, output: Path | None) -> str:
-    """Return the format given with --format, or else the one that the output's suffix implies."""
+    """Return the format given with --format, or else the one that the output's suffix implies.
+
+    With neither, it is "table". An unknown suffix, or xlsx on a terminal, raises `CommandError`.
+    """
     if asked is None and output is not None and output.suffix.lower() not in _SUFFIXES:
         raise CommandError(
             f"{output.name} does not tell the format. "
@@ -256,7 +269,10 @@ def _output_format(asked: str | None, output: Path | None) -> str:
 
 
 def _by_columns(earlier: dict[Layout, None], block: "TableBlock") -> Solved:
-    """Solve a block of a large table as columns, and encode it as CSV."""
+    """Solve a block of a large table as columns, and encode it as CSV.
+
+    ``earlier`` holds the layouts of the results so far.
+    """
     from designkit.presenting.tables.csv_blocks import block_as_csv
 
     return block_as_csv(block, earlier, api.solve_and_judge)
@@ -276,7 +292,11 @@ def _run_batch(
     jobs: int,
     scheduler: str | None,
 ) -> tuple[int, Batch]:
-    """Run the task on every scenario and write the results. Return the exit status and counts."""
+    """Run the task on every scenario, write the results and print the summary.
+
+    Return the exit status, and the batch with its counts. ``view`` and ``render`` apply to the
+    table format only. The other arguments are the command's options.
+    """
     file_format = _output_format(file_format, output)
     if scheduler and jobs > 1:
         raise CommandError("--jobs is for this machine, and --scheduler for a cluster. Give one.")
@@ -390,7 +410,7 @@ def audit(fail_on: str | None, **options: Any) -> int:
 
 
 def _solve_all(batch: Batch) -> Results:
-    """Solve all of a batch's scenarios into memory, up to the limit for a document."""
+    """Return all of a batch's results, or raise `CommandError` if too many for a document."""
     results = Results()
     for chunk in batch.counted(solve_in_chunks(batch.scenarios(), api.solving())):
         results += chunk

@@ -12,7 +12,7 @@ from designkit.registry.plugins import registry
 
 
 def _parse_settings(written: tuple[str, ...]) -> dict[str, str]:
-    """Parse KEY=VALUE arguments into a dict."""
+    """Parse KEY=VALUE arguments into a dict, and send later prints to standard error."""
     session.stdout()
     if not all("=" in setting for setting in written):
         raise CommandError("after the name, give settings as KEY=VALUE, as in design=cluster.")

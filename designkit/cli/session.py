@@ -56,6 +56,7 @@ class _MessageFile(io.FileIO):
     """A file that drops what it cannot write, so that a lost message does not cost the results."""
 
     def write(self, data: Any, /) -> int:
+        """Write the bytes, and report them as written even if that fails."""
         try:
             return super().write(data) or len(data)
         except OSError:
@@ -143,6 +144,7 @@ plugin_option = click.option(
 
 
 def output_option(help: str, *, required: bool = False) -> Callable[[Command], Command]:
+    """Return a decorator that adds the option -o/--output, a file's path, to a command."""
     kind = click.Path(dir_okay=False, path_type=Path)
     return click.option("-o", "--output", type=kind, required=required, help=help)
 

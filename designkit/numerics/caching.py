@@ -16,6 +16,7 @@ def interned(function: Callable[..., Value]) -> Callable[..., Value]:
 
     @wraps(function)
     def first_result(*arguments: Hashable) -> Value:
+        """Call the function, and return whichever result was stored first for these arguments."""
         return results.setdefault(arguments, function(*arguments))
 
     return cache(first_result)
@@ -31,6 +32,7 @@ class cached(Generic[Value]):
         self.compute, self.__doc__ = compute, compute.__doc__
 
     def __get__(self, instance: Any, owner: type) -> Value:
+        """Compute the value, and store it on the instance unless it is the instance itself."""
         if instance is None:
             return self  # type: ignore[return-value]
         found = self.compute(instance)

@@ -70,7 +70,10 @@ def _next_fraction(a: Array, b: Array, c: Array, fa: Array, fb: Array, fc: Array
 
 
 def find_peak(function: Callable[[Array], Array], low: Array, high: Array) -> Array:
-    """Return where a function with one peak is highest, by golden-section search."""
+    """Return the x between ``low`` and ``high`` that maximises a unimodal function.
+
+    It is a golden-section search, element by element.
+    """
     shrink = (np.sqrt(5) - 1) / 2
     left, right = high - shrink * (high - low), low + shrink * (high - low)
     f_left, f_right = function(left), function(right)

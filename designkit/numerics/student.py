@@ -115,7 +115,8 @@ def t_power(critical: Numbers, df: Numbers, noncentrality: Numbers, *, two_sided
 def tost_power(critical: Array, df: Array, above_lower: Array, below_upper: Array) -> Array:
     """Return the probability that two one-sided t tests on the same data both reject (Owen's Q).
 
-    The last two arguments are the effect's distances from the limits, in standard errors.
+    ``critical`` is the critical value of each test. The last two arguments are the effect's
+    distances from the limits, in standard errors.
     """
     shape, (t, df, first, second) = flatten(critical, df, above_lower, below_upper)
     with np.errstate(all="ignore"):
@@ -149,7 +150,11 @@ def _hermite_rule(count: int) -> tuple[Array, Array]:
 def _tails_by_hermite(
     t: Array, df: Array, shifts: list[Array], allowed: Array
 ) -> tuple[Array, Array]:
-    """Return the summed t tails where a Gauss-Hermite rule is accurate, and a mask of the rest."""
+    """Return P(T > t) summed over the noncentralities ``shifts``, and a mask of what is left.
+
+    The sum is NaN where ``allowed`` is false or no Gauss-Hermite rule is accurate. The mask marks
+    those of these elements that have valid inputs, and so need another method.
+    """
     steepness = np.abs(t) / np.sqrt(2 * df)
     if 0 < t.size < _FEW_ELEMENTS and (count := _shared_rule(steepness, df, allowed)):
         return _hermite_tails(count, t, df, shifts), ~allowed

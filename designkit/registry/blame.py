@@ -16,8 +16,9 @@ def blame(
 ) -> PluginError:
     """Return a `PluginError` that names the plugin, file and line behind an exception or fault.
 
-    A third-party plugin is named before a built-in that it called, because the built-in fails only
-    on what it was given.
+    ``plugins`` are the suspects, and ``test`` names the scenario's test. ``fault`` says what went
+    wrong if there is no ``error``. A third-party plugin is named before a built-in that it called,
+    because the built-in fails only on what it was given.
     """
     suspects = sorted(dict.fromkeys(plugins), key=lambda plugin: plugin.built_in)
     frames = reversed(traceback.extract_tb(error.__traceback__)) if error else ()

@@ -48,7 +48,10 @@ class Catalogue:
     shown: Shown
 
     def parameter(self, key: str) -> Parameter | None:
-        """Return the declaration of a key under any of its spellings, or None if it is not here."""
+        """Return the declaration of a key under any of its spellings, or None if it is not here.
+
+        Any key that starts with ``stated_`` has one, as a claim for an audit.
+        """
         if key.startswith(common_keys.STATED):
             name = key.removeprefix(common_keys.STATED)
             own = self.parameters.get(name)
@@ -90,9 +93,10 @@ class Catalogue:
 
     @cached_property
     def implying_keys(self) -> dict[str, InsteadOf]:
-        """Each key of a design that also gives a key of this test, as a last date does a follow-up.
+        """Each key of a design that also gives a key of the test, with the rule for its value.
 
-        Unlike an alternative key, it keeps its own meaning, and may stand beside the other.
+        For example, the date of the last look gives the follow-up. Unlike an alternative key, it
+        keeps its own meaning, and may stand beside the other.
         """
         return {
             key: rule
@@ -138,8 +142,9 @@ def catalogue_of(
 ) -> Catalogue:
     """Build the catalogue of a test's class with these designs and this aim, or refuse them.
 
-    ``outcomes`` are the tests of the designs' further outcomes, with None for an optional one that
-    is left out; by default, the examples of those that are required.
+    ``aimed`` is an aim or its plugin's class; with None, it is the test's or a design's own, or
+    else power. ``outcomes`` are the tests of the designs' further outcomes, with None for an
+    optional one that is left out; by default, the examples of those that are required.
     """
     test, layers = abilities_of(completed(declared)), stack.in_order(designs)
     stack.check_refusals(test, layers)
@@ -274,7 +279,10 @@ def _key_owners(plugins: list[Abilities]) -> dict[str, Abilities]:
 
 
 def selector_keys(test: str, design: str = Fixed.name) -> tuple[str, ...]:
-    """Return the keys whose values decide which other keys this test and design have."""
+    """Return the keys whose values decide which other keys this test and design have.
+
+    An unknown or ambiguous name contributes no key.
+    """
     names = (name for name in stack.design_names(design) if name)
     designs = [
         registry().find("design", x) for x in names if len(registry().owners("design", x)) == 1
@@ -285,7 +293,11 @@ def selector_keys(test: str, design: str = Fixed.name) -> tuple[str, ...]:
 
 
 def find_catalogue(given: Mapping[str, Any], inherited: Collection[str] = ()) -> Catalogue:
-    """Return the catalogue for a scenario's keys as written, or raise a `DesignkitError`."""
+    """Return the catalogue for a scenario's keys as written, or raise a `DesignkitError`.
+
+    ``inherited`` names the keys that the scenario inherits; an aim among them yields to its own
+    target.
+    """
     for name in required_plugins(given.get("requires")):
         registry().require(name)
     if given.get("test") is None:
@@ -319,7 +331,7 @@ def _with_one_number(catalogue: Catalogue, parameter: Parameter) -> Catalogue:
 def _named_test(
     parameter: Parameter, given: Mapping[str, Any], first: type | None = None
 ) -> type | None:
-    """Return the class of the test that a further outcome's key names.
+    """Return the test class that a further outcome's key names; None if optional and not given.
 
     If a required key is not given, it is reported as missing later. Until then its example is used,
     or the ``first`` outcome's test if the example has other groups.
@@ -339,6 +351,7 @@ class _SelectorValues(dict[str, Any]):
     """The values that ``specialise`` is given. Reading one that was an array is an input error."""
 
     def __missing__(self, key: str) -> Any:
+        """Raise `InvalidInputError`: the key has several values, and a selector needs one."""
         raise InvalidInputError("this decides which other keys there are. Give one value.", key)
 
 
@@ -417,7 +430,10 @@ def every_test() -> Iterator[type]:
 
 
 def variants_of(declared: type) -> list[type]:
-    """Return the classes that a test's ``specialise`` can give, or else the test's own class."""
+    """Return the classes that a test's ``specialise`` can give, or else the test's own class.
+
+    It tries every choice of each selector, and skips combinations that raise.
+    """
     test = abilities_of(declared)
     if test.specialise is None:
         return [declared]
@@ -464,6 +480,7 @@ class _Vocabulary(Mapping[str, Parameter]):
         self._outcomes = [key for key, parameter in known.items() if parameter.names_test]
 
     def __getitem__(self, key: str) -> Parameter:
+        """Return a key's declaration, building one with a prefix for a further outcome's key."""
         for name in () if key in self._known else self._outcomes:
             own = self._known.get(key.removeprefix(f"{name}_"))
             if own and own.kind != "text":

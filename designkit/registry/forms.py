@@ -19,7 +19,10 @@ class Forms:
     def of(
         cls, written: Iterable[str], added: Iterable[str] = (), without: Collection[str] = ()
     ) -> "Forms":
-        """Parse forms written as "delta sd", and leave out any that has a key in ``without``."""
+        """Parse forms written as "delta sd", and leave out any that has a key in ``without``.
+
+        ``added`` holds the forms that were added after a release, which come last.
+        """
 
         def split_into_keys(forms: Iterable[str]) -> list[tuple[str, ...]]:
             split = (tuple(form.split()) for form in forms)
@@ -30,6 +33,7 @@ class Forms:
 
     @cached_property
     def keys(self) -> frozenset[str]:
+        """Every key that is in some form."""
         return frozenset(key for form in self.ordered for key in form)
 
     @cached_property
@@ -43,7 +47,10 @@ class Forms:
         return [form for form in self.ordered if ours.issubset(form)]
 
     def gaps(self, keys: set[str], defaults: set[str]) -> list[list[str]]:
-        """Return the keys still missing from each form that fits the given keys, fewest first."""
+        """Return the keys still missing from each form that fits the given keys, fewest first.
+
+        A key in ``defaults`` is never missing.
+        """
         known = keys | defaults
         return sorted(([k for k in form if k not in known] for form in self.holding(keys)), key=len)
 

@@ -33,7 +33,10 @@ class Donor(NamedTuple):
 
 
 def donor_of(test: TestAbilities, earlier: Mapping[str, TestAbilities]) -> Donor | None:
-    """Return the first of the earlier outcomes whose test shares some ``subject_keys`` with it."""
+    """Return the earlier outcome from which a test inherits ``subject_keys``, or None.
+
+    It is the first in ``earlier`` whose test shares some of those keys.
+    """
     own = subject_keys(test)
     donors = (Donor(key, own & subject_keys(each)) for key, each in earlier.items())
     return next((donor for donor in donors if donor.inherited), None)
@@ -67,7 +70,11 @@ def without_prefix(key: str, values: Mapping[str, Any]) -> dict[str, Any]:
 def outcome_parameters(
     key: str, first: TestAbilities, test: TestAbilities, donor: Donor | None
 ) -> dict[str, Parameter]:
-    """Return the declarations of a further outcome's keys, each with ``key`` as its prefix."""
+    """Return the declarations of a further outcome's keys, each with ``key`` as its prefix.
+
+    ``test`` is that outcome's test, and ``first`` the first outcome's. Keys that it inherits from
+    ``donor`` become optional.
+    """
     own = {each.name: each for each in relative_change_keys(test)} | dict(test.parameters)
     for parameter in test.parameters.values():  # the first outcome alone says how a size is counted
         if parameter.role == "size" and parameter.instead_of:
@@ -94,7 +101,10 @@ def outcome_parameters(
 
 
 def outcome_design_keys(design: DesignAbilities) -> list[str]:
-    """Return the keys of a design that may differ by outcome, such as an ICC."""
+    """Return the keys of a design that may differ by outcome, such as an ICC.
+
+    A design that computes the answer itself has none.
+    """
     if design.owns_power:
         return []
     return [
@@ -105,7 +115,7 @@ def outcome_design_keys(design: DesignAbilities) -> list[str]:
 
 
 def design_parameters(key: str, design: DesignAbilities) -> list[Parameter]:
-    """Return the declarations of a design's keys for a further outcome. Each is optional."""
+    """Return a design's keys that may differ by outcome, as optional keys prefixed with ``key``."""
     found = (prefixed(key, design.parameters[name]) for name in outcome_design_keys(design))
     return [
         attrs.evolve(
@@ -120,7 +130,10 @@ def design_parameters(key: str, design: DesignAbilities) -> list[Parameter]:
 
 
 def prefixed(key: str, parameter: Parameter) -> Parameter:
-    """Return a key's declaration for a further outcome, with every key that it names prefixed."""
+    """Return a copy of a declaration for the further outcome ``key``: sd becomes second_sd.
+
+    Every other key that it names gets the prefix too, and it loses its role and its null value.
+    """
 
     def on_own_keys(function: Callable[..., Any]) -> Callable[..., Any]:
         """Wrap a function of a test's keys, so that it takes the keys with their prefix."""
@@ -152,6 +165,7 @@ def outcome_forms(key: str, test: TestAbilities, donor: Donor | None) -> Forms:
     """
 
     def shortened(form: list[str]) -> Iterable[list[str]]:
+        """Yield the form with each subset of its inherited keys left out, the empty one too."""
         spare = [name for name in form if donor and name in donor.inherited]
         left_out = (x for count in range(len(spare) + 1) for x in combinations(spare, count))
         return ([name for name in form if name not in each] for each in left_out)
@@ -161,6 +175,7 @@ def outcome_forms(key: str, test: TestAbilities, donor: Donor | None) -> Forms:
 
 
 def have_same_groups(first: TestAbilities, other: TestAbilities) -> bool:
+    """Return whether two tests have the same kind of layout, such as two groups each."""
     kinds = (OneGroup, TwoGroups, SeveralGroups)
     return type(first.sizes) is type(other.sizes) or any(
         isinstance(first.sizes, kind) and isinstance(other.sizes, kind) for kind in kinds

@@ -51,7 +51,7 @@ def _fingerprint(module: str, version: str) -> str | None:
 
 
 def cached_names(module: str, version: str) -> frozenset[str] | None:
-    """Return the names that a plugin offered when last imported, or None if it has changed."""
+    """Return the names that a plugin offered when last imported; None if unknown or outdated."""
     entry = _entries().get(module)
     current = isinstance(entry, list) and entry[:1] == [_fingerprint(module, version)]
     return frozenset(entry[1:]) if entry and current else None

@@ -66,6 +66,7 @@ class Plugin:
 
     @property
     def built_in(self) -> bool:
+        """Whether the plugin comes with designkit's own distribution."""
         return self.package == DISTRIBUTION
 
     def add(self, kind: Kind, declared: type) -> None:
@@ -102,6 +103,7 @@ class Registry:
     """
 
     def __init__(self) -> None:
+        """List the fixed design and the installed plugins, built-in ones first, importing none."""
         self.known = [Plugin("fixed", DISTRIBUTION, __version__, {("design", "fixed"): Fixed})]
         self.known += sorted(_installed_plugins(), key=lambda plugin: not plugin.built_in)
         self.files: list[Path] = []
@@ -121,7 +123,10 @@ class Registry:
         return self.known
 
     def load_file(self, path: Path) -> Plugin:
-        """Load a single-file plugin. Only the command line and its workers call this."""
+        """Load a single-file plugin once, and return it. An error becomes its ``failure``.
+
+        Only the command line and its workers call this.
+        """
         path = path.resolve()
         if path in self.files:
             return next(plugin for plugin in self.known if plugin.package == path.name)
@@ -148,7 +153,11 @@ class Registry:
         load: Callable[[], object],
         point: importlib.metadata.EntryPoint | None = None,
     ) -> None:
-        """Import a plugin with ``load`` and collect its classes. Any exception is its failure."""
+        """Import a plugin with ``load``, and add its classes. An exception becomes its failure.
+
+        ``point`` is its entry point, if it is installed. The names of a third-party one are then
+        saved in the index on disk.
+        """
         if plugin in _importing.get():
             return
         token = _importing.set((*_importing.get(), plugin))
@@ -217,7 +226,10 @@ class Registry:
         return [(kind, read_class(kind, each)) for kind in KINDS for each in self.classes(kind)]
 
     def find(self, kind: Kind, name: str, key: str | None = None) -> type:
-        """Return the test, design or aim class of this name, or raise an error about ``key``."""
+        """Return the test, design or aim class of this name.
+
+        An unknown or ambiguous name raises a `DesignkitError` about ``key``, by default the kind.
+        """
         owners = self.owners(kind, name)
         if not owners:
             self._import_offering(None)  # a plugin may offer names that the index does not list
@@ -314,6 +326,7 @@ def _has_name(plugin: Plugin, name: str) -> bool:
 
 
 def _failure_message(plugin: Plugin) -> str:
+    """Return a sentence that names a plugin and says why it failed to load."""
     return f"The plugin {plugin} failed to load: {plugin.failure}".rstrip(".") + "."
 
 
@@ -324,6 +337,7 @@ def _clash_message(kind: Kind, name: str, owners: Iterable[Plugin]) -> str:
 
 
 def _import_file(path: Path, module_name: str) -> ModuleType:
+    """Execute a Python file as a module, add it to ``sys.modules``, and return it."""
     spec = importlib.util.spec_from_file_location(module_name, path)
     if spec is None or spec.loader is None:
         raise ImportError(f"{path.name} is not a Python file")
@@ -379,19 +393,19 @@ def registry() -> Registry:
 
 
 def register_test(test: Declared) -> Declared:
-    """Register a test class from Python. Also a class decorator."""
+    """Register a test class in this process, and return it, so that it can be a decorator."""
     registry().register("test", test)
     return test
 
 
 def register_design(design: Declared) -> Declared:
-    """Register a design class from Python. Also a class decorator."""
+    """Register a design class in this process, and return it, so that it can be a decorator."""
     registry().register("design", design)
     return design
 
 
 def register_aim(aim: Declared) -> Declared:
-    """Register an aim class from Python. Also a class decorator."""
+    """Register an aim class in this process, and return it, so that it can be a decorator."""
     registry().register("aim", aim)
     return aim
 

@@ -37,7 +37,7 @@ class Match(NamedTuple):
         return f"{own}, with {listed(self.choices())}" if self.choices() else own
 
     def choices(self) -> list[str]:
-        """Return the example's settings that make the method, and are not the study's own."""
+        """Return the example's settings that select the method, as ["method: fisher"]."""
         words = {key: x for key, x in self.keys.items() if isinstance(x, str)}
         return [f"{key}: {x}" for key, x in words.items() if key not in ("test", "better")]
 
@@ -53,7 +53,8 @@ class Found(NamedTuple):
 def search(query: str, plugins: Iterable[tuple[str, Abilities]]) -> Found:
     """Find the plugins whose name or declared terms are in a query, or else contain it.
 
-    A term that is part of a longer one in the query does not count: "paired t" is not also "t".
+    ``plugins`` holds pairs of a kind and its abilities. A term that is part of a longer one in the
+    query does not count: "paired t" is not also "t".
     """
     wanted = query_words(query)
     declared = [

@@ -92,7 +92,7 @@ def layout_of(test: TestAbilities, designs: Sequence[DesignAbilities]) -> Sizes:
 
 
 def designs_without_alpha(layers: Sequence[Layer], test: Test, trial: Trial) -> Iterator[Notice]:
-    """Yield an error notice for each design that depends on alpha, if the test has none."""
+    """For a test without an alpha, yield error notices that refuse the designs that need one."""
     for abilities, design in () if abilities_of(test).has_alpha else layers:
         text = (
             f"{abilities.name} needs a significance level, and {test.name} has none: it decides "

@@ -90,7 +90,11 @@ def solve_in_chunks(
     scheduler: str | None = None,
     note: Callable[[str], None] = print,
 ) -> Generator[Solved, None, None]:
-    """Yield results in the order of the input. The chunks do not depend on the workers."""
+    """Run the task on chunks of the scenarios, and yield each chunk's results in input order.
+
+    The work is done in this process, in ``jobs`` local processes, or on the Dask cluster at
+    ``scheduler``. The chunks do not depend on that. ``note`` shows messages to the user.
+    """
     if scheduler is None and jobs > 1:
         first = list(islice(scenarios := iter(scenarios), 2))
         if len(first) == 1 and isinstance(first[0], Scenario) and is_simulated(first[0]):
@@ -129,9 +133,9 @@ def _chunks(scenarios: Iterable[Scenario | TableBlock], size: int) -> Iterator[C
 def _with_chunk_sizes(
     items: Iterable[Scenario | TableBlock], size: int
 ) -> Iterator[tuple[int, Any]]:
-    """Yield each item after the size of its chunk, which is 0 for a block.
+    """Yield (size of its chunk, item): 0 for a block, 1 for a simulated scenario, else ``size``.
 
-    Once a file has had a simulated row, its blocks give way to their scenarios.
+    Once a file has had a simulated row, its later blocks are split into their scenarios.
     """
     simulating: set[str | None] = set()  # files
     for item in items:
@@ -186,7 +190,11 @@ def _plugin_versions() -> dict[str, str]:
 
 
 def _run_in_worker(task: Task, chunk: Chunk, wanted: Mapping[str, str]) -> Solved:
-    """Run a task. A scenario fails if this worker lacks the caller's version of its plugins."""
+    """Run a task on a chunk, and fail each scenario whose plugin differs on this worker.
+
+    ``wanted`` maps names of tests and designs to the caller's plugin and version. If it is empty,
+    nothing is checked.
+    """
     here = _plugin_versions() if wanted else {}
     lacking = {name: plugin for name, plugin in wanted.items() if here.get(name) != plugin}
     if not lacking:
@@ -210,7 +218,10 @@ def _run_in_worker(task: Task, chunk: Chunk, wanted: Mapping[str, str]) -> Solve
 
 
 def adequacy_of(result: Result) -> Any:
-    """Return a result's adequacy, or the worse one that a doubt about its formula gives."""
+    """Return an audited result's adequacy, or None if it has none.
+
+    If a doubt about the formula gives a worse adequacy, that one is returned.
+    """
     return result.outputs.get("adequacy_in_doubt", result.outputs.get("adequacy"))
 
 

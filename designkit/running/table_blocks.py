@@ -43,7 +43,10 @@ class BlockGroup(NamedTuple):
 
 
 def solve_as_columns(block: TableBlock) -> Iterator[BlockGroup]:
-    """Group a block's ordinary rows by their question, and solve each group that is large."""
+    """Yield the solved groups of a block's ordinary rows, one group for each question.
+
+    Unusual rows, and groups of few rows, are left out for the caller to solve one by one.
+    """
     table = block.table
     numeric = _numeric_columns(block)
     series = block.row_range.columns(len(table.keys), numeric)
@@ -96,7 +99,10 @@ def _numeric_columns(block: TableBlock) -> dict[int, str]:
 
 
 def _shape(column: pl.Series, *, is_numeric: bool) -> pl.Series:
-    """Return what a question can depend on: whether each cell is empty, or has a % sign."""
+    """Return what rows are grouped by, in place of a column's values.
+
+    That is whether each cell is empty, and for numbers held as text whether it has a % sign.
+    """
     is_text = is_numeric and column.dtype != pl.Float64
     return column.str.contains("%", literal=True) if is_text else column.is_null()
 
@@ -112,7 +118,11 @@ def _without_na(column: pl.Series) -> pl.Series:
 
 
 def _question(block: TableBlock, rows: Array, numeric: set[str]) -> Question | None:
-    """Return the first row's question, or None if it has errors or does not fit all the rows."""
+    """Return the question that the first of these rows asks, for solving them all as columns.
+
+    The result is None if that row has errors or stated values, or cannot stand for the others.
+    ``numeric`` holds the keys of the numeric columns.
+    """
     (first,) = block.scenarios(rows[:1].tolist())
     if first is None or first.origin.problems or any(x.startswith(STATED) for x in first.values):
         return None

@@ -50,7 +50,7 @@ def tune_memory() -> None:
 
 
 def memory_cap() -> int | None:
-    """The bytes that this process may reserve, if a limit is set, as by `ulimit -v`."""
+    """Return the process's memory limit in bytes, as set by `ulimit -v`, or None without one."""
     if sys.platform == "win32":
         return None
     import resource
@@ -60,11 +60,15 @@ def memory_cap() -> int | None:
 
 
 def prepare_process(files: list[Path], folder: Path | None = None) -> None:
-    """Set up a worker: load the plugin files, and exit, deleting ``folder``, if the parent dies."""
+    """Set up a worker: load the plugin files, and exit, deleting ``folder``, if the parent dies.
+
+    It also ignores Ctrl-C, and sends standard output to standard error.
+    """
     from multiprocessing import parent_process
     from shutil import rmtree
 
     def exit_with_parent() -> None:
+        """Wait for the parent process to end, then delete ``folder`` and exit."""
         if parent := parent_process():
             parent.join()
             if folder:
@@ -92,7 +96,7 @@ def _start_worker(files: list[Path], folder: Path, cores: "SimpleQueue[int] | No
 
 
 def _cores_to_assign(jobs: int, context: "BaseContext") -> "SimpleQueue[int] | None":
-    """Return a queue with one core for each job, if there are as many jobs as cores.
+    """On Linux with as many cores as ``jobs``, return a queue of the cores; otherwise None.
 
     Polars works in its own thread. Without a fixed core, Linux often runs that thread on another
     job's core while its own core is idle.
@@ -106,7 +110,7 @@ def _cores_to_assign(jobs: int, context: "BaseContext") -> "SimpleQueue[int] | N
 
 
 def _save(file: Path, value: Any) -> Pickled:
-    """Pickle a value into the file. If that fails, return its bytes, to be sent by the pipe."""
+    """Pickle a value into the file and return None; if writing fails, return the pickled bytes."""
     try:
         with file.open("r+b" if file.exists() else "xb") as stream:
             pickle.dump(value, stream)
@@ -124,7 +128,10 @@ def _load(file: Path, pickled: Pickled) -> Any:
 
 
 def _call_in_worker(file: Path, call: Pickled) -> Pickled:
-    """Load the call, make it, and save its result in the same file."""
+    """Unpickle a function from ``call`` or the file, call it, and save its result in the file.
+
+    Return None, or the pickled result if the file cannot be written.
+    """
     return _save(file, _load(file, call)())
 
 
@@ -154,10 +161,12 @@ def processes(jobs: int) -> Iterator[Workers]:
         new_files = (folder / str(number) for number in count())
 
         def submit(call: Callable[[], Any]) -> tuple[Path, Future[Pickled]]:
+            """Start a call on a worker, and return its exchange file and its future."""
             file = free_files.pop() if free_files else next(new_files)
             return file, pool.submit(_call_in_worker, file, _save(file, call))
 
         def result(pending: tuple[Path, Future[Pickled]]) -> Any:
+            """Wait for a submitted call, return its value, and free its file for reuse."""
             file, future = pending
             value = _load(file, future.result())
             free_files.append(file)
@@ -188,7 +197,10 @@ def _without_logs() -> Iterator[None]:
 
 @contextmanager
 def cluster(address: str, note: Callable[[str], None]) -> Iterator[Workers]:
-    """Connect to a Dask scheduler, for the length of the context."""
+    """Connect to a Dask scheduler, for the length of the context.
+
+    It waits for a worker, and says so through ``note``. A failure raises `WorkersError`.
+    """
     from concurrent.futures import CancelledError
 
     try:
@@ -217,6 +229,7 @@ def cluster(address: str, note: Callable[[str], None]) -> Iterator[Workers]:
 
     @needing_the_scheduler()
     def submit(call: Callable[[], Any]) -> Any:
+        """Send a call to the cluster, and return its future."""
         return client.submit(call, pure=False)
 
     def await_a_worker() -> None:
@@ -232,6 +245,7 @@ def cluster(address: str, note: Callable[[str], None]) -> Iterator[Workers]:
 
     @needing_the_scheduler()
     def result(future: Any) -> Any:
+        """Wait for a future's value. Raise `WorkersError` if the cluster stays without workers."""
         while True:
             try:
                 return future.result(timeout=3)
