@@ -14,7 +14,7 @@ from designkit.questions.other_catalogues import (
     tests_that_fit,
 )
 from designkit.questions.other_names import advice_on
-from designkit.questions.similar_keys import could_take, likeness, matching_choices
+from designkit.questions.similar_keys import could_take, likeness, most_specific_choices
 from designkit.registry.catalogue import Catalogue, find_catalogue
 from designkit.registry.plugins import registry
 from designkit.registry.search import search
@@ -150,7 +150,7 @@ def method_hint(catalogue: Catalogue, word: str, *, elsewhere: bool = False) -> 
 
 def _settings(word: str, parameters: Iterable[Parameter]) -> list[str]:
     """Return "key: choice" for each of these keys that has a choice which a word may mean."""
-    found = {p.name: choices for p in parameters if (choices := matching_choices(word, p))}
+    found = {p.name: choices for p in parameters if (choices := most_specific_choices(word, p))}
     exact = {key: x for key, x in found.items() if choice_name(word) in map(choice_name, x)}
     return [f"{key}: {listed(x, 'or')}" for key, x in (exact or found).items()][:_MOST]
 

@@ -92,6 +92,21 @@ def matching_choices(written: str, parameter: Parameter) -> list[str]:
     return [choice for choice in parameter.choices if choice in (same or partly)]
 
 
+def most_specific_choices(written: str, parameter: Parameter) -> list[str]:
+    """Return the matching choices, without the plain one where another qualifies it.
+
+    A key lists its plain choice first: "Welch t test" names t, and means welch. A text that denies
+    something, as in "without continuity correction", does not mean the choice that it names.
+    """
+    found = matching_choices(written, parameter)
+    if denial := re.search(r"\b(no|not|without)\b", written.lower()):
+        return [x for x in found if denial[0] in x.split("-")]
+    if not found[1:] or found[0] != parameter.choices[0] or " or " in written:
+        return found
+    are_variants = any(standard_words(found[0]) & standard_words(x) for x in found[1:])
+    return found if are_variants else found[1:]
+
+
 def could_take(parameter: Parameter, value: Any) -> bool:
     """Return whether a value is of this key's kind, and in its range, perhaps as a percentage."""
     value = value[0] if isinstance(value, list | tuple) and value else value

@@ -28,6 +28,7 @@ from designkit.registry.stack import design_names
 # A label and its value in one cell. The colon in "Randomised 3:2" is that of a ratio.
 _PAIR = re.compile(r"(?![\w -]* \d+ ?:)([^\W\d][\w -]*?)\s*[:=]\s*(\d+ ?: ?\d+|[^:=]+)")
 _COMMENT = re.compile(r"#(?! of |N/A|[A-Z/0]+[!?])")  # not "# of looks", nor an error, as #REF!
+_CITES = re.compile(r"(study|studie|trial|author|paper|source|reference|citation)s?")
 
 _Cells = dict[int, Any]  # the filled cells of a row, by column
 
@@ -135,7 +136,8 @@ class Preamble:
     def discard(self, key: str, *, is_error: bool = False) -> None:
         """Count a key and its value among the unused cells."""
         place, cells = f"line {self.lines.pop(key)}", [key, self.values.pop(key)]
-        self.unused.append(Unused(place, cells, key not in FREE_TEXT, is_error=is_error))
+        is_doubtful = key in vocabulary() and key not in FREE_TEXT
+        self.unused.append(Unused(place, cells, is_doubtful, is_error=is_error))
 
     def errors(self, usage: Usage) -> list[Scenario]:
         """Discard the misplaced keys, and return an error for each one that a scenario lacks.
@@ -248,6 +250,8 @@ def _starts_a_table(cells: list[Any], below: list[list[Any]]) -> bool:
         return len(cells) > 2 and any(map(is_quantity, cells)) and not all(map(is_key, tests))
     if len(cells) < 2 or not headers.is_header_without_test(cells):
         return False
+    if _CITES.fullmatch(key_of(cells[0])) and "power" not in map(key_of, cells):
+        return False  # the findings of other studies
     return any(
         any(map(looks_like_value, row)) and (len(row) > 2 or not is_key(row[0])) for row in below
     )

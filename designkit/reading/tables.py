@@ -14,6 +14,7 @@ from designkit.contract.names import choice_name
 from designkit.contract.values import Unreadable
 from designkit.questions.scenario import Origin, Scenario, unreadable
 from designkit.reading import headers, transposed
+from designkit.reading.described_choices import ChoicesInUse
 from designkit.reading.grids import expand
 from designkit.reading.headers import Row, filled_cells, key_of
 from designkit.reading.options import HEADER_DEPTH, ReadError, Reading, ResultsError
@@ -74,7 +75,7 @@ class SharedKeys:
         tests = Usage.of(rows, is_complete=False)
         for key, value in list(preamble.values.items()) if is_complete and below else ():
             is_foreign = key in shared.unusable and not tests.lacks(key, value)
-            if key not in spellings and (is_foreign or all(key in x.values for x in below)):
+            if (is_foreign and key not in spellings) or all(_gives(x, key) for x in below):
                 preamble.discard(key)
         return self._with(preamble, below, spellings)
 
@@ -127,6 +128,12 @@ class SharedKeys:
         wider = copy(table)
         wider.key_columns = [*table.key_columns, *enumerate(self.values, len(table.keys))]
         return wider
+
+
+def _gives(row: Scenario, key: str) -> bool:
+    """Return whether a row has a value under this key, perhaps in one of the user's own columns."""
+    kept = (key_of(name) for name, value in (row.kept or {}).items() if value not in ("", None))
+    return key in row.values or key in kept
 
 
 class TableBlock(NamedTuple):
@@ -409,7 +416,7 @@ def _with_checks(
     """
     first = deque[_Item]()
     scenarios, is_complete = _read_ahead(items, first)
-    unused = UnusedCells(Usage.of(scenarios, is_complete=is_complete))
+    unused = UnusedCells(Usage.of(scenarios, is_complete=is_complete), ChoicesInUse(scenarios))
 
     def judged(every: Iterable[_Item], *, is_late: bool) -> Read:
         """Yield the items, with each preamble replaced by its errors."""

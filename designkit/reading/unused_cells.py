@@ -15,7 +15,9 @@ import attrs
 from designkit.contract.common_keys import FREE_TEXT
 from designkit.contract.names import choice_name
 from designkit.contract.values import Unreadable
+from designkit.questions.other_names import standard_words
 from designkit.questions.scenario import Scenario
+from designkit.reading.described_choices import ChoicesInUse
 from designkit.reading.headers import UnreadableCell, UnreadableDate, is_quantity, key_of
 from designkit.registry.catalogue import every_catalogue, vocabulary
 from designkit.registry.plugins import registry
@@ -36,6 +38,8 @@ _IDENTIFIES = re.compile(
 )
 _LONG_NUMBER = re.compile(r"\d[\d -]{3,}")  # such as a registration's, unless it counts subjects
 _SUBJECTS = re.compile("patients|participants|subjects|size")
+# The keys that a label can name by another word, as "Tails" does, by their standard words.
+_KEY_OF_WORD = {"side": "sides", "alpha": "alpha", "dropout": "dropout", "allocation": "ratio"}
 _MOST_QUOTES, _LONGEST_QUOTE = 50, 300
 _REMEDY = (
     "If it should apply, give it as a column, or above the header as a key with a valid value in "
@@ -96,9 +100,11 @@ class Unused(NamedTuple):
         cut = "..." if len(text) > _LONGEST_QUOTE else ""
         return f'"{text[:_LONGEST_QUOTE]}{cut}" ({self.place})'
 
-    def needs_a_check(self, usage: Usage) -> bool:
+    def needs_a_check(self, usage: Usage, choices: ChoicesInUse) -> bool:
         if self.is_doubtful is not None:
             return self.is_doubtful
+        if any(choices.lack_one_in(cell) for cell in self.cells if type(cell) is str):
+            return True
         has_quantity = any(_is_labelled_quantity(*pair) for pair in pairwise(self.cells))
         return has_quantity or any(_may_be_an_input(cell, usage) for cell in self.cells)
 
@@ -126,6 +132,8 @@ def _may_be_an_input(cell: Any, usage: Usage) -> bool:
     named = {key for key in map(key_of, phrases) if key in keys and not keys[key].names_test}
     if HYPOTHESIS.search(cell):
         named.add("alternative")
+    label = standard_words(re.split("[:=(]", cell[:200])[0]) - {"level", "number", "proportion"}
+    named |= {key for word, key in _KEY_OF_WORD.items() if label == {word}}
     return bool(_SHARE_OR_RATIO.search(cell) or any(map(usage.lacks, named - {"test"})))
 
 
@@ -140,6 +148,7 @@ class UnusedCells:
     """The unused cells of one sheet, as far as it has been read."""
 
     usage: Usage
+    choices: ChoicesInUse
     cells: list[Unused] = attrs.field(factory=list)
     doubtful: list[Unused] = attrs.field(factory=list)
     checks: tuple[str, ...] = ()  # for each row: one check, or none
@@ -148,7 +157,7 @@ class UnusedCells:
         """Record more unused cells, and return whether any of them needs a check."""
         new = [each for each in unused if each.cells]
         self.cells += [each for each in new if not each.is_error]
-        doubtful = [each for each in new if each.needs_a_check(self.usage)]
+        doubtful = [each for each in new if each.needs_a_check(self.usage, self.choices)]
         if doubtful:
             self.doubtful += doubtful
             remedy = " ".join(dict.fromkeys(each.remedy for each in self.doubtful))

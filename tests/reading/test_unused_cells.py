@@ -323,3 +323,59 @@ def test_results_are_recognised_after_another_program_has_rewritten_them(write):
 def test_a_stray_cell_is_not_taken_for_the_name_of_a_design(text):
     rows = [row.split(",") for row in text.split("/", 1)]
     assert "design:" not in read(save("csv", rows))[0][0].error.message
+
+
+RISKS = "test,p1,p2,power/two-proportions,0.2,0.4,0.8"
+
+
+@pytest.mark.parametrize(
+    ("text", "is_checked"),
+    [
+        (f"Statistical test,Fisher exact/{RISKS}", True),
+        (f"{RISKS}//Analysed by Fisher's exact test", True),
+        (f"Analysis,Welch t test/{TABLE}", True),
+        (f"Tail(s) = 1/{TABLE}", True),
+        (f"Tails,One/{TABLE}", True),
+        (f"Tails/1/{TABLE}", True),
+        (f"Attrition,a fifth/{TABLE}", True),
+        (f"Analysis,Fisher exact/{RISKS.replace('power', 'power,method')},fisher", False),
+        (f"Analysis,Chi-square/{RISKS}", False),
+        (f"Fewer side effects and less pain/{TABLE}", False),
+    ],
+)
+def test_another_choice_or_another_name_of_a_key_gets_the_check(text, is_checked):
+    (result,), (_,) = read(save("xlsx", grid(text)))
+    assert not result.error
+    assert ("check" in result.warning_kinds) == is_checked
+
+
+@pytest.mark.parametrize(
+    ("text", "offered"),
+    [
+        (f"Method,Welch t test/{TABLE}", ["welch."]),
+        (f"Method,Chi-square with Yates/{RISKS}", ["corrected."]),
+        (f"Method,Chi-square without continuity correction/{RISKS}", []),
+    ],
+)
+def test_only_the_most_specific_choice_is_offered(text, offered):
+    (result,), _ = read(save("xlsx", grid(text)))
+    assert result.error.message.split("write method: ")[1:] == offered
+
+
+@pytest.mark.parametrize("key", ["rate", "ward"])
+def test_a_kept_value_above_the_header_that_every_row_replaces_is_quoted(key):
+    text = f"{key},3/{TABLE.replace('power', f'power,{key}')},100"
+    (result,), (note,) = read(save("xlsx", grid(text)), keep=[key])
+    assert f'"{key}, 3"' in note
+    assert ("check" in result.warning_kinds) == (key == "rate")
+
+
+@pytest.mark.parametrize("other", ["Study,mean,sd/Smith,5,12", "Author,n,delta,sd/Smith,40,5,12"])
+def test_a_sheet_of_literature_is_only_named(other):
+    results, (note,) = read(save("xlsx", grid(TABLE), grid(other)))
+    assert (sizes(results), "[s2]" in note) == ([246], True)
+
+
+def test_a_column_under_a_key_is_used_to_the_right_of_an_empty_one():
+    results, notes = read(save("xlsx", grid(f"{TABLE.replace('power', 'power,,alpha')},,0.01")))
+    assert (sizes(results), notes) == ([348], [])
