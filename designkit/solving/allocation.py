@@ -4,7 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from designkit.numerics.arrays import Array, Numbers
+from designkit.contract.records import Notice
+from designkit.contract.sizes import dropouts
+from designkit.numerics.arrays import Array, Columns, Numbers
 from designkit.numerics.roots import find_peak
 from designkit.numerics.rounding import round_down, round_up
 
@@ -31,3 +33,14 @@ def best_first_group(
         best = np.where(is_better, candidate, best)
         best_power = np.where(is_better, reached, best_power)
     return best
+
+
+def dropout_assumption(values: Columns) -> Notice:
+    """Return the warning that the best ratio ignores a dropout that differs by group."""
+    first, second = dropouts(values)
+    text = (
+        "The optimal ratio gives the smallest number analysed. Dropout differs by group, so "
+        "another ratio may enrol fewer."
+    )
+    remedy = "Compare some numbers for {key ratio} that analyse fewer where dropout is higher."
+    return Notice(np.not_equal(first, second), text, kind="assumption", remedy=remedy)

@@ -217,12 +217,18 @@ def _at_t_test_power(study: Study) -> Study:
     """Return one outcome's study with the variance at which it has a t test's power on clusters."""
     if (df := _cluster_df(study)) is None:
         return study
+
+    def with_drift_times(factor: Numbers) -> Study:
+        return attrs.evolve(study, trial=study.trial.with_variance(factor**-2))
+
     power = study.test.power(study.seen)
-    by_z, by_t = (
-        study.seen.critical_z + _probit(x) for x in (power, _t_test_power(study, power, df))
-    )
-    factor = np.where(np.minimum(by_z, by_t) > 0, (by_z / by_t) ** 2, 1.0)[()]
-    return attrs.evolve(study, trial=study.trial.with_variance(factor))
+    by_z, by_t = _probit(power), _probit(_t_test_power(study, power, df))
+    critical = study.seen.critical_z
+    guess = np.where(np.minimum(by_z, by_t) > -critical, (critical + by_t) / (critical + by_z), 1)
+    # The probit of power is linear in the drift, but a pooled variance changes its intercept.
+    moved = _probit(study.test.power(with_drift_times(guess[()]).seen)) - by_z
+    secant = 1 + (guess - 1) * (by_t - by_z) / np.where(np.abs(moved) > 1e-9, moved, np.nan)
+    return with_drift_times(np.where(secant > 0, secant, guess)[()])
 
 
 def _pooled_se_ratio(seen: Trial, variance1: Array, variance2: Array) -> Numbers:

@@ -11,6 +11,7 @@ from designkit.numerics.arrays import Array, Columns, length, spread
 from designkit.questions.question import Question
 from designkit.solving import assurance, doubts, remarks
 from designkit.solving.active_rows import ActiveRows, as_column
+from designkit.solving.allocation import dropout_assumption
 from designkit.solving.by_side import with_open_unknown
 from designkit.solving.correlation_reach import check_reach
 from designkit.solving.model import Model
@@ -47,6 +48,8 @@ def add_outputs(question: Question, active: ActiveRows) -> Study:
         lambda rows: described.study(rows).warnings(), active.values, are_errors=False
     )
     notices = [*remarks.all_warnings(question, model, study, active.values, active.outputs)]
+    if model.optimal:
+        notices.append(dropout_assumption(active.values))
     if model.is_simulated:
         notices = [each for each in notices if not doubts.is_settled_by_simulation(each)]
     elif not study.outcomes:  # with several outcomes, the figures are of different powers

@@ -17,6 +17,7 @@ from designkit.solving.model import Model
 from designkit.solving.study import Study
 
 _MOST_STEPS = 120
+_MOST_RAISE = 1000  # a size that is still refused at this multiple is refused for another reason
 _PEAK_POINTS = 80  # sizes tried in search of a peak, where power does not keep rising
 
 
@@ -105,6 +106,14 @@ class Curve:
         return same
 
 
+class _ValidCurve(Curve):
+    """The power curve, with no power at a step that is refused."""
+
+    def power(self, step: Array, rows: Array, *, whole: bool = True) -> Array:
+        is_valid = self.model.valid(self.at(step, rows, whole=whole))
+        return np.where(is_valid, super().power(step, rows, whole=whole), 0.0)
+
+
 @attrs.define(eq=False)
 class FoundSize:
     step: Array  # NaN where no size reaches the target
@@ -112,6 +121,7 @@ class FoundSize:
     unrounded: Array  # NaN where the least size is already enough, or power is saw-toothed
     most: Array  # the greatest step that was allowed
     stable: Array | None = None  # with saw-toothed power, the step from which it stays enough
+    set_by_looks: Array | bool = False  # where a smaller step has the power, but no valid looks
 
 
 def find_size(curve: Curve) -> FoundSize:
@@ -137,7 +147,26 @@ def find_size(curve: Curve) -> FoundSize:
         step[found], power[found] = _round(curve, found, root[found], least[found], most[found])
     if (at_cap := rows[np.isnan(step) & capped & ~curve.broken]).size:
         step[at_cap], power[at_cap] = most[at_cap], curve.power(most[at_cap], at_cap)
-    return FoundSize(step, power, np.where(root > least, root, np.nan), most)
+    result = FoundSize(step, power, np.where(root > least, root, np.nan), most)
+    if unit.trial.sequential and not curve.model.conditional:
+        _raise_for_looks(curve, result)
+    return result
+
+
+def _raise_for_looks(curve: Curve, found: FoundSize) -> None:
+    """Raise each step that is too small for its looks to the least valid one, if there is one."""
+    rows = np.flatnonzero(~np.isnan(found.step) & ~curve.broken)
+    if rows.size:
+        rows = rows[~curve.model.valid(curve.at(found.step[rows], rows, whole=True))]
+    if not (rows := rows[found.step[rows] < found.most[rows]]).size:
+        return
+    short, valid = found.step[rows], _ValidCurve(curve.model, curve.values)
+    most = np.minimum(found.most[rows], _MOST_RAISE * short)
+    step, power = _first_whole(valid, rows, short + 1, short, most)
+    raised = ~np.isnan(step)
+    rows = rows[raised]
+    found.step[rows], found.power[rows], found.unrounded[rows] = step[raised], power[raised], np.nan
+    found.set_by_looks = np.isin(np.arange(found.step.size), rows)
 
 
 def _other_group(curve: Curve) -> Array | None:

@@ -50,6 +50,9 @@ def search_steps(question: Question, active: ActiveRows) -> FoundSize:
         active.outputs[model.aim.key] = found.power
     if found.stable is not None:
         active.outputs["n_stable"] = found.stable
+    if not model.is_simulated:  # a simulation goes on from this size
+        text = "The size is set by the least that the first look allows, and not by the target."
+        active.warn([Notice(found.set_by_looks, text)])
     lost = is_lost.nonzero()[0].tolist()
     active.fail({index: [_size_error(question, curve, found, index)] for index in lost})
     found.step, found.unrounded = found.step[~is_lost], found.unrounded[~is_lost]

@@ -236,3 +236,31 @@ def test_the_text_names_the_variances_of_an_adjusted_analysis(design, separate):
     keys = MEANS | design | {"design": f"{design['design']} + covariates", "r_squared": 0.5}
     text = flat(dk.paragraph(keys | {"power": 0.8}))
     assert ("with a variance for each group" in text) == separate
+
+
+RARE = {"test": "two-proportions", "p1": 0.01, "p2": 0.05}
+
+
+def test_a_level_doubt_names_its_cause():
+    def reasons(keys):
+        return [x.text for x in dk.solve(**keys).notices if "level" in (x.figures or ())]
+
+    (many,) = reasons(RARE | TWO_ICCS | {"icc1": 0.01, "icc2": 0.3, "clusters_per_group": 30})
+    (few,) = reasons(MEANS | GROUPED | {"n_per_group": 20, "icc": 0.2})
+    assert "skewed" in many
+    assert "few clusters" in few
+
+
+def test_an_outcome_has_the_same_doubt_alone_and_beside_a_certain_one():
+    clusters = {"cluster_size": 50, "icc1": 0.01, "icc2": 0.1, "clusters_per_group": 18}
+    both = MEANS | {"effect_size": 2, "design": "several-outcomes + cluster", "second": RARE}
+    (alone,) = figures(RARE | clusters | {"design": "cluster"}, "better")
+    assert figures(both | clusters, "better") == pytest.approx([alone], abs=0.002)
+
+
+def test_the_best_allocation_says_that_it_ignores_a_dropout_for_each_group():
+    keys = MEANS | {"ratio": "optimal", "power": 0.8, "dropout1": 0.75}
+    assert [x.kind for x in dk.solve(**keys).notices] == ["assumption"]
+    assert outputs(keys, ratio=0.5)["n_enrolled"] < outputs(keys)["n_enrolled"]
+    assert not dk.solve(**keys, dropout2=0.75).notices
+    assert not dk.solve(**keys | {"ratio": 1}).notices

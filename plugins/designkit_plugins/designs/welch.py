@@ -30,16 +30,24 @@ def welch_doubts(test: dk.Test, seen: Trial) -> Iterator[dk.Notice]:
         normal, skewed = welch_level(test, seen)
         # A series holds only while its correction is smaller than what it corrects.
         is_rough = np.abs(skewed - normal) > seen.alpha
-        yield dk.Notice.about_level(seen, skewed, reason, where=uneven & ~is_rough)
+        has_figure = uneven & ~is_rough
+        by_skewness = skewed - normal > np.abs(normal - seen.alpha)
+        yield dk.Notice.about_level(seen, skewed, reason, where=has_figure & ~by_skewness)
+        text = "The clusters' means are skewed, so Welch's test is only approximate."
+        yield dk.Notice.about_level(seen, skewed, text, where=has_figure & by_skewness)
         text = "The clusters' means are so skewed that the true level may be far from alpha."
         yield dk.Notice(uneven & is_rough, text, kind="doubt")
     if dk.abilities(test).t_based(test):  # for other tests, the core doubts the power
-        better = seen.power_from_tails(
-            lambda sign, null: _rejection_chance(test, seen, _noncentrality(test, seen, sign, null))
-        )
         yield dk.Notice.about_power(
-            seen, test.power(seen), better, reason, error="either", where=uneven
+            seen, test.power(seen), welch_power(test, seen), reason, error="either", where=uneven
         )
+
+
+def welch_power(test: dk.Test, seen: Trial) -> Array:
+    """Return the exact power of Welch's test, for normal cluster means."""
+    return seen.power_from_tails(
+        lambda sign, null: _rejection_chance(test, seen, _noncentrality(test, seen, sign, null))
+    )
 
 
 def welch_level(test: dk.Test, seen: Trial) -> tuple[Array, Array]:

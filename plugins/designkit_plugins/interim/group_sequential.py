@@ -16,7 +16,7 @@ from designkit_plugins.interim.exact.design import ExactDesign, exact_design_err
 from designkit_plugins.interim.exact.monitor import ExactMonitor
 from designkit_plugins.interim.monitoring.decision import rejections
 from designkit_plugins.interim.monitoring.monitor import Monitor, Resumable
-from designkit_plugins.interim.planning import calendar, clusters, keys
+from designkit_plugins.interim.planning import calendar, clusters, keys, small_looks
 from designkit_plugins.interim.planning.outputs import design_outputs
 from designkit_plugins.interim.planning.power import (
     Fit,
@@ -158,10 +158,9 @@ class GroupSequential(
         by_fractions = rules_are_valid and not self.look_times
         if by_fractions and trial.events is None and hasattr(test, Dated.look_dates.__name__):
             yield from keys.early_look_errors(test, trial, self)
-        if by_fractions and trial.seen.sample.is_clustered:
-            yield from clusters.errors(
-                test, trial, timing_table(self.plans(test, trial), trial.rows)
-            )
+        if by_fractions and small_looks.has_t_test(test, trial):
+            timing = timing_table(self.plans(test, trial), trial.rows)
+            yield from small_looks.errors(test, trial, timing)
 
     def _interim_errors(
         self, test: dk.Test, trial: Trial, rules_are_valid: bool
@@ -216,6 +215,10 @@ class GroupSequential(
             yield doubt(trial.seen, *self._efficacy_tables(test, trial))
         if trial.seen.sample.is_clustered:
             yield from clusters.level_doubts(test, trial, *self._efficacy_tables(test, trial))
+        if small_looks.has_t_test(test, trial) and not is_exact_design(test):
+            timing, efficacy, _ = self._efficacy_tables(test, trial)
+            drift = self._fit(test, trial).drift
+            yield small_looks.stopping_doubt(test, trial, timing, efficacy, drift)
 
     def _efficacy_tables(self, test: dk.Test, trial: Trial) -> Array:
         """Return each look's timing, efficacy boundary and added alpha, as (looks, scenarios)."""

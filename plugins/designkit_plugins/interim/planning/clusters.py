@@ -1,4 +1,4 @@
-"""The clusters at each look: whole ones, enough for a test, and the level where they are few."""
+"""The clusters at each look: whole ones, and the level where they are few."""
 
 from collections.abc import Iterator
 
@@ -23,7 +23,7 @@ def _whole(clusters: Array, timing: Array) -> Array:
     return np.minimum(np.ceil(clusters * timing - 1e-9), clusters)
 
 
-def _enter_whole(test: dk.Test, trial: Trial) -> bool:
+def enter_whole(test: dk.Test, trial: Trial) -> bool:
     """Return whether a look has the first clusters, and not the early follow-up of all of them."""
     return trial.seen.sample.is_clustered and not dk.abilities(test).data_at_look
 
@@ -31,7 +31,7 @@ def _enter_whole(test: dk.Test, trial: Trial) -> bool:
 def at_looks(test: dk.Test, trial: Trial, timing: Array) -> Trial:
     """Return the trial at these fractions of its size, with any clusters rounded up."""
     scaled = trial.scaled(timing)
-    if not _enter_whole(test, trial):
+    if not enter_whole(test, trial):
         return scaled
     groups = []
     for group, clusters in zip(trial.sample.groups, _clusters(trial), strict=True):
@@ -40,18 +40,10 @@ def at_looks(test: dk.Test, trial: Trial, timing: Array) -> Trial:
     return scaled.but(sample=scaled.sample.with_groups(*groups))
 
 
-def _fewest(trial: Trial, timing: Array) -> Array:
-    """Return the clusters at the first look, in the group that has fewer."""
-    first, last = (_whole(_clusters(trial)[index], timing[0]) for index in (0, -1))
-    return np.fmin(first, last)
-
-
-def errors(test: dk.Test, trial: Trial, timing: Array) -> Iterator[dk.Notice]:
-    """Refuse a first look at which the variance between clusters cannot be estimated."""
-    if _enter_whole(test, trial):
-        text = "the first look has only one cluster in a group, so no test can be done there."
-        has_one = (_fewest(trial, timing) < 2 - 1e-9) & (timing[0] < 1)
-        yield dk.Notice(has_one, text, "design", remedy=_LATER)
+def one_in_a_group(trial: Trial, share: Array) -> Array:
+    """Return where a group has only one cluster at this fraction of the size."""
+    first, last = (_whole(_clusters(trial)[index], share) for index in (0, -1))
+    return np.fmin(first, last) < 2 - 1e-9
 
 
 def level_doubts(
@@ -68,13 +60,16 @@ def level_doubts(
     for share, z, alpha in zip(timing, efficacy, added, strict=True):
         tests = alpha > 0
         nominal = np.where(tests, ndtr(-z), 0.01) * (2 if seen.two_sided else 1)
-        share = np.where(tests & _enter_whole(test, trial), share, 1.0)
+        share = np.where(tests & enter_whole(test, trial), share, 1.0)
         _, true = welch_level(test, at_looks(test, trial, share).seen.but(alpha=nominal))
         level += np.where(tests, np.maximum(true, 0) * alpha / nominal, 0)
     reason = "With so few clusters at the looks, Welch's test is only approximate."
     doubt = dk.Notice.about_level(seen, level, reason, where=seen.uneven, remedy=_LATER)
     if dk.abilities(test).outcome_kind in ("binary", "count"):
         # The series for skewness overstates the level at an early look, so no figure is given.
-        text = f"{reason} The true level may be well above alpha."
+        text = (
+            "Welch's test is only approximate where a look has few clusters, or their means are "
+            "skewed. The true level may be well above alpha."
+        )
         doubt = dk.Notice(doubt.where, text, kind="doubt", remedy=_LATER)
     yield doubt
