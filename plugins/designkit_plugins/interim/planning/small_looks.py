@@ -87,13 +87,13 @@ def stopping_doubt(
         true, mean = _t_power(test, seen.but(alpha=nominal)), drift * np.sqrt(share)
         by_normal = ndtr((np.abs(mean) if two_sided else mean) - z)
         is_first = tests & (by_normal - true > _MAX_OVERSTATEMENT) & (shown["look"] == 0)
-        for key, value in zip(shown, (look, true, by_normal), strict=True):
-            shown[key] = np.where(is_first, value, shown[key])
+        found: dict[str, dk.Numbers] = {"look": look, "look_power": true, "by_normal": by_normal}
+        shown = {key: np.where(is_first, value, shown[key]) for key, value in found.items()}
     text = (
         "With few degrees of freedom, the t test at look {look:.0f} has a power of about "
         "{look_power:.3f}, where normal theory gives {by_normal:.3f}. So the chances of stopping "
-        "early for efficacy, and the expected size, are too hopeful. The overall power is much "
-        "less affected."
+        "early for efficacy, and the expected size, are too hopeful. The overall power is nearly "
+        "right, though it can be a little too high."
     )
     remedy = "Do not budget on the expected size, or plan later looks."
     # The key keeps the doubt under `power_by: simulation`, which leaves those outputs as they are.
