@@ -31,7 +31,7 @@ class Aim:
     above: float | None = attrs.field(default=None, kw_only=True)
     falls: bool = attrs.field(default=False, kw_only=True)  # a larger study makes it smaller
     hypotheses: bool = attrs.field(default=False, kw_only=True)  # alpha and the sides apply
-    unit: Literal["outcome"] | None = attrs.field(default=None, kw_only=True)
+    unit: Literal["outcome", "share"] | None = attrs.field(default=None, kw_only=True)
     example: float | None = attrs.field(default=None, kw_only=True)
     default: float | None = attrs.field(default=None, kw_only=True)  # the target, if none is given
 

@@ -310,6 +310,7 @@ class Table:
     title: str
     numbered: str  # what its columns count, as "Look"
     rows: Sequence[Row]
+    columns: Sequence[str] = attrs.field(default=(), kw_only=True)  # names, in place of numbers
 
 
 @attrs.frozen(kw_only=True)
@@ -327,6 +328,8 @@ class Findings:
     duration: float | None = None  # from the start to the final analysis
     ends_on_date: bool = False  # whether that time is fixed, so that any events are only expected
     said: Sequence[str] = ()  # outputs that the opening or the tables give
+    # Each outcome's power, as "90% power". A protocol gives these in place of `after_size`.
+    by_outcome: Sequence[str] = attrs.field(default=(), kw_only=True)
 
 
 @attrs.frozen

@@ -142,11 +142,22 @@ def short_label(solution: Solution, key: str) -> str:
     return key.replace("_", " ") if is_choice else key_label(solution, key)
 
 
+def qualified_label(solution: Solution, key: str) -> str:
+    """Return a key's short label, with what the test's own phrase for that key adds to it.
+
+    For "a within-subject CV of {value cv}", that is "within-subject CV".
+    """
+    label = short_label(solution, key)
+    pattern = re.compile(rf"an? ([^{{]+) of \{{value {re.escape(key)}\}}([^{{]*)")
+    found = filter(None, map(pattern.fullmatch, words_of(solution).test.phrases))
+    return next((x[1] + x[2] for x in found if label in x[1] + x[2]), label)
+
+
 def label_with_unit(solution: Solution, key: str) -> str:
     """Return a key's label for an axis or a column: "Standard deviation (mmHg)"."""
     is_declared = key in solution.catalogue.parameters
     parameter, unit = declaration_and_unit(solution, key) if is_declared else (None, None)
-    label, effect = short_label(solution, key), solution.study.effect
+    label, effect = qualified_label(solution, key), solution.study.effect
     if key == "margin" and aim(solution) in ("non-inferiority", "superiority", "equivalence"):
         label = f"{aim(solution)} margin"
     if key in MARGIN_KEYS and effect and effect.ratio:
@@ -555,10 +566,11 @@ def aim(solution: Solution) -> Claim:
 
 
 def side_of_benefit(solution: Solution) -> str:
-    """Return a sentence that says which side is a benefit, or "" if no claim depends on that."""
+    """Return a sentence that says which side is a benefit, or "" if none is given or needed."""
     effect, trial, sides = solution.study.effect, solution.study.trial, solution.model.sides
     claims_benefit = aim(solution) in ("superiority", "non-inferiority") or trial.sequential
-    if effect is None or effect.unsigned or not (claims_benefit and trial.has_sides):
+    is_relevant = (claims_benefit or sides.better) and trial.has_sides
+    if effect is None or effect.unsigned or not is_relevant:
         return ""
     direction_at_look = sides.direction if solution.model.conditional else 0
     side = sides.better or direction_at_look or effect.better or benefit_side(effect, trial)
@@ -669,6 +681,8 @@ def aim_amount(solution: Solution, value: float, *, exact: bool = False) -> str:
     """Format a value of the aim: a power as a percentage, another measure in the user's unit."""
     if solution.model.aim.is_chance:
         return percent(value, exact=exact)
+    if solution.model.aim.unit == "share":
+        return level_in_percent(value, 6 if exact else 3)
     if is_in_percentage_points(solution):
         return percentage_points(value, 6 if exact else 3)
     return with_unit(value, aim_unit(solution), 6 if exact else 4)

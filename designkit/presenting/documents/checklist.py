@@ -56,6 +56,15 @@ def is_about_search(result: Result, notice: RowNotice) -> bool:
     )
 
 
+def _is_harmless(solution: Solution, notice: RowNotice) -> bool:
+    """Return whether a warning only says that `better` agrees with the effect or the sides."""
+    effect, trial = solution.study.effect, solution.study.trial
+    if notice.kind != "unused" or notice.key != "better" or effect is None or effect.unsigned:
+        return False
+    side = effect.distance_from(trial.null) if trial.two_sided else trial.side
+    return bool(side * solution.model.sides.better > 0)
+
+
 def caution(solution: Solution, notice: RowNotice) -> str:
     """Word a warning as a sentence of a protocol, without its advice on the spec."""
     template = _in_percent(notice)[0]
@@ -70,6 +79,7 @@ def caution(solution: Solution, notice: RowNotice) -> str:
 def cautions(solution: Solution, *kinds: WarningKind) -> list[str]:
     """Word the distinct warnings of these kinds. One not about the study counts as "unused"."""
     notices = (x for x in solution.result.notices if not is_about_search(solution.result, x))
+    notices = (x for x in notices if not _is_harmless(solution, x))
     chosen = (each for each in notices if (each.kind if each.about_study else "unused") in kinds)
     return list(dict.fromkeys(caution(solution, each) for each in chosen))
 
@@ -128,6 +138,7 @@ def checklist(solution: Solution, as_written: Solution | None = None) -> list[st
     doubts, checks = cautions(solution, "doubt"), cautions(solution, "check", "unused")
     if as_written:
         on_spec = (x for x in as_written.result.notices if not x.about_study and x.kind != "doubt")
+        on_spec = (x for x in on_spec if not _is_harmless(as_written, x))
         checks = list(dict.fromkeys([*checks, *(caution(as_written, x) for x in on_spec)]))
     items += [f"Settle this doubt, or say why it is accepted. {text}" for text in doubts]
     return items + [f"Check that this is meant. {text}" for text in checks]

@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from designkit.contract.errors import listed
-from designkit.contract.figures import figure, percent
+from designkit.contract.figures import percent, with_unit
 from designkit.contract.layouts import Clusters, Layout
 from designkit.contract.sizes import TwoGroups, counted
 from designkit.presenting import wording
@@ -297,15 +297,30 @@ def events_in_words(solution: Solution) -> str:
     return f"{events} in each comparison" if _group_count(solution) > 2 else events
 
 
+def _duration(solution: Solution) -> float | None:
+    return next((each.duration for each in wording.findings_of(solution) if each.duration), None)
+
+
+def follow_up_expected(solution: Solution) -> float | None:
+    """Return the time from the last entry to an analysis that waits for events; else None."""
+    values, duration = solution.result.inputs | solution.result.outputs, _duration(solution)
+    if not (duration and waits_for_events(solution) and values.get("accrual_time")):
+        return None
+    return float(duration - values["accrual_time"])
+
+
 def _events_sentence(solution: Solution) -> str:
     """Give the number of events, with the time by which they are expected if that is known."""
-    events, unit = events_in_words(solution), solution.result.inputs.get("unit")
-    times = (each.duration for each in wording.findings_of(solution) if each.duration)
-    when = next((f"{figure(x, 3)} {unit or 'time units'} after the start" for x in times), "")
+    events, unit = events_in_words(solution), solution.result.inputs.get("unit") or "time units"
+    duration = _duration(solution)
+    when = with_unit(duration, unit, 3) if duration else ""
     if not waits_for_events(solution):
-        return f"We expect {events}{when and f' by the end of the study, {when}'}."
+        return f"We expect {events}{when and f' by the end of the study, {when} after the start'}."
     analysis = "final analysis" if solution.study.trial.sequential else "analysis"
-    return f"The {analysis} takes place after {events}{when and f', expected {when}'}."
+    if (follow_up := follow_up_expected(solution) or 0) > 1e-9:
+        last = f"the last {wording.terms(solution).participant} enters"
+        when += f", about {with_unit(follow_up, unit, 3)} after {last}"
+    return f"The {analysis} takes place after {events}{when and f', expected at {when}'}."
 
 
 def needed(solution: Solution) -> str:

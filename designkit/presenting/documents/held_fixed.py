@@ -61,6 +61,14 @@ def values_with(solution: Solution, changes: dict[str, float]) -> Columns | None
     return values
 
 
+def lacks_events(solution: Solution, values: Columns) -> bool:
+    """Return whether a study has no answer only because its events can never be reached."""
+    if not _runs_until_events(solution):
+        return False
+    fewer = {**values, "events": np.ceil(values["events"] / 2)}
+    return bool(np.isfinite(solution.achieved_at(fewer)[0]))
+
+
 def duration(solution: Solution, values: Columns) -> float | None:
     """Return how long a study that waits for its events lasts, or None for any other study."""
     if not _runs_until_events(solution):

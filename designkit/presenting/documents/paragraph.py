@@ -6,7 +6,9 @@ apply, and is dropped.
 """
 
 import math
+import re
 from collections.abc import Collection, Iterator, Sequence
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from designkit.contract.errors import listed
@@ -15,7 +17,7 @@ from designkit.presenting import adequacy, monte_carlo, wording
 from designkit.presenting.documents import claims, enrolment
 from designkit.presenting.documents.checklist import better_power, example_labels, limitations
 from designkit.presenting.documents.interim_look import harm_in_words
-from designkit.presenting.documents.phrases import ACHIEVED, phrases_of
+from designkit.presenting.documents.phrases import ACHIEVED, is_sentence, phrases_of
 from designkit.presenting.documents.stated_study import stated_study
 from designkit.presenting.tables.layout import representative_solutions, varying_keys
 from designkit.presenting.wording import article, common_to_all, sentence, split_sentences
@@ -27,6 +29,9 @@ Sentences = Iterator[str]
 _SPARE_POWER = 0.01  # more than this above its target, the power is "at least" the target
 _SHORT_ASSUMPTION = 60  # characters; one this short joins the sentence on the power
 _WORDS_IN_A_SENTENCE = 5  # a user's text of fewer words is taken for a phrase
+# What a grid may leave out of a stopping rule: a parameter in brackets, the error spent, or both.
+_BRACKETS, _SHARE = r" \([^()]*\)", r" of [\d.]+%"
+_OPTIONAL_FIGURES = [re.compile(x) for x in (_BRACKETS, _SHARE, f"{_BRACKETS}|{_SHARE}")]
 
 
 class Facts(NamedTuple):
@@ -36,6 +41,7 @@ class Facts(NamedTuple):
     outcome: str  # a sentence, unless the goal names the outcome
     design: list[str]  # sentences that come before the power
     goal: str  # follows "90% power to"
+    detected: str  # the effect, where the goal is to detect it
     analysis: str  # follows "using"
     level: str  # follows the analysis
     assumed: list[str]  # phrases that follow "We assume"
@@ -93,16 +99,14 @@ def facts_of(solution: Solution, varying: Collection[str] = (), **options: Any) 
     details = [words.analysis.details, *wording.findings_of(solution)[0].after_details]
     details += phrases.sentences
     if solution.study.outcomes:  # the power is that of them all, so each has its own sentence
-        first = _join_level(analysis, level), "" if claims.detects_effect(solution) else goal
-        details.insert(0, _outcome_sentence("first", outcome, *first, assumed))
-        details += _further_outcome_sentences(solution, phrases.by_outcome, bool(level))
-        goal, outcome, analysis, level, assumed = (
-            "succeed by its rule for several outcomes",
-            "",
-            "",
-            "",
-            [],
-        )
+        own_goal = "" if claims.detects_effect(solution) else goal
+        outcomes = [_Outcome("first", outcome, _join_level(analysis, level), own_goal, assumed)]
+        outcomes += _further_outcomes(solution, phrases.by_outcome, bool(level))
+        powers = [] if varying else _outcome_powers(solution)
+        each = (_outcome_sentence(x, power or "") for x, power in zip_longest(outcomes, powers))
+        details, level_sentences = [*level_sentences, *each, *details], []
+        goal = "succeed by its rule for several outcomes"
+        outcome, analysis, level, assumed = "", "", "", []
     if phrases.claim:
         goal = phrases.claim
     design, stopping = _design_sentences(solution)
@@ -111,6 +115,7 @@ def facts_of(solution: Solution, varying: Collection[str] = (), **options: Any) 
         outcome=outcome and f"The {wording.terms(solution).outcome} is {outcome}.",
         design=design,
         goal=goal,
+        detected=goal.removeprefix("detect ") if is_detected and not phrases.claim else "",
         analysis=analysis,
         level=level,
         assumed=list(filter(None, assumed)),
@@ -156,22 +161,39 @@ def _design_sentences(solution: Solution) -> tuple[list[str], list[str]]:
     return list(split_sentences(design)), list(split_sentences(stopping))
 
 
-def _outcome_sentence(ordinal: str, name: str, analysis: str, goal: str, assumed: list[str]) -> str:
-    """Give the analysis and the assumptions of one of several outcomes."""
+class _Outcome(NamedTuple):
+    """The parts of the sentence on one of several outcomes."""
+
+    ordinal: str
+    name: str
+    analysis: str
+    goal: str
+    assumed: list[str]
+
+
+def _outcome_powers(solution: Solution) -> list[str]:
+    return [power for each in wording.findings_of(solution) for power in each.by_outcome]
+
+
+def _outcome_sentence(outcome: _Outcome, power: str) -> str:
+    """Give the analysis, any power and the assumptions of one of several outcomes."""
+    ordinal, name, analysis, goal, assumed = outcome
     assuming = f", assuming {_joined(assumed)}" if assumed else ""
-    subject = f"The {ordinal} outcome{name and f', {name},'}"
-    return f"{subject} is analysed by {analysis}{goal and f' to {goal}'}{assuming}."
+    clause = f"{analysis}{',' if ', ' in analysis else ''} has {power}"
+    return (
+        f"For the {ordinal} outcome{name and f', {name}'}, "
+        f"{clause if power else f'we use {analysis}'}{goal and f' to {goal}'}{assuming}."
+    )
 
 
-def _further_outcome_sentences(
+def _further_outcomes(
     solution: Solution, assumed: dict[str, list[str]], with_levels: bool
-) -> Sentences:
-    """Yield a sentence for each outcome after the first, with its analysis and assumptions."""
+) -> Iterator[_Outcome]:
     for each in wording.further_outcomes(solution):
         analysis = _join_level(each.analysis, each.level if with_levels else "")
         goal = f"show that {each.claim}" if each.claim else ""
         name = wording.outcome_name(solution, each.key)
-        yield _outcome_sentence(each.name, name, analysis, goal, assumed[each.key])
+        yield _Outcome(each.name, name, analysis, goal, assumed[each.key])
 
 
 def _shared_facts(solutions: Sequence[Solution], varying: list[str]) -> Facts:
@@ -187,7 +209,21 @@ def _shared_facts(solutions: Sequence[Solution], varying: list[str]) -> Facts:
         common_to_all(parts) if isinstance(parts[0], list) else _same(parts)
         for parts in zip(*rows, strict=True)
     ]
-    return Facts(*shared)
+    return Facts(*shared)._replace(stopping=_shared_rules([row.stopping for row in rows]))
+
+
+def _shared_rules(rows: Sequence[list[str]]) -> list[str]:
+    """Return the sentences on stopping that hold for every row, less any figures that differ."""
+
+    def shared(text: str) -> str:
+        for pattern in _OPTIONAL_FIGURES:
+            short = pattern.sub("", text)
+            if all(any(pattern.sub("", each) == short for each in row) for row in rows):
+                return short
+        return ""
+
+    common = common_to_all(rows)
+    return list(filter(None, (text if text in common else shared(text) for text in rows[0])))
 
 
 def _own_sentences(solution: Solution) -> Iterator[tuple[str, list[str]]]:
@@ -223,12 +259,12 @@ def _planning_text(
     subject = "This gives"
     if facts.design or (any(context) and not sizes):
         subject = "The study then has" if facts.design else "This sample size gives"
-    if ACHIEVED in facts.goal:
+    if ACHIEVED in facts.goal and not is_sentence(facts.goal):
         remaining = "" if facts.design else enrolment.analysed_as_subject(solution)
         subject, sizes = (remaining, []) if remaining else ("The study", sizes)
     yield from (*context, *sizes, *facts.design)
     yield from _answer(solution, facts, subject)
-    yield from (_unknown_sentence(solution), *verdict, *facts.details)
+    yield from (_unknown_sentence(solution, facts), *verdict, *facts.details)
     yield from _uncertainty(solution)
     yield from _after_size(solution)
     yield enrolment.no_dropout(solution)
@@ -283,7 +319,7 @@ def _interim_text(solution: Solution, facts: Facts) -> Sentences:
             enrolled = wording.in_protocol_nouns(solution, enrolled)
             yield f"Allowing for {enrolment.losses(solution)}, we will enrol {enrolled}."
         yield f"This gives {_achieved(solution)} to {facts.goal}, using {_with_level(facts)}."
-        yield _unknown_sentence(solution)
+        yield _unknown_sentence(solution, facts)
         yield from adequacy.claim_sentences(solution)
         yield from _uncertainty(solution)
     yield from (*facts.details, *facts.design)
@@ -312,7 +348,10 @@ def _grid_text(
     def shared(word: Any, *arguments: Any) -> str:
         return _same([word(each, *arguments) for each in solutions])
 
-    labels = [f"the {wording.short_label(solutions[0], key)}" for key in varying]
+    labels = [
+        f"the {shared(wording.qualified_label, key) or wording.short_label(solutions[0], key)}"
+        for key in varying
+    ]
     rows = f"each {'combination' if len(labels) > 1 else 'value'} of {listed(labels)}"
     answer = shared(_grid_answer, facts.goal, varying) or "the answer"
     yield f"{table} gives {answer}, for {rows or 'each row'}."
@@ -382,13 +421,27 @@ def _answer(solution: Solution, facts: Facts, subject: str) -> Sentences:
     is_short = len(assumed) == 1 and len(assumed[0]) < _SHORT_ASSUMPTION
     has_long_analysis = facts.goal and ", " in analysis and ACHIEVED not in facts.goal
     is_short = is_short and " and " not in assumed[0] and not has_long_analysis
+    is_short = is_short and not is_sentence(facts.goal)
     assuming = f", assuming {assumed[0]}{_source(solution)}" if is_short else ""
+    using = f"{assuming} and" if assuming else ", using"
+    better = analysis and better_power(solution)
     if wording.aims_at_criteria(solution):
         yield f"{_criteria_clause(solution)} for {analysis}{assuming}."
-    elif analysis and (better := better_power(solution)):
+    elif _solves_detectable_effect(solution, facts):
+        smallest = (
+            f"smallest {_change(solution)} that can be detected with {achieved} is {facts.detected}"
+        )
+        if better:
+            yield f"By an approximate formula, the {smallest}{assuming}."
+            yield from (f"The planned analysis is {analysis}.", better)
+        else:
+            yield f"The {smallest}{using} {analysis}."
+    elif better:
         power = _measure(solution, wording.aim_value(solution, solution.achieved))
         yield f"An approximate formula gives {power} to {facts.goal}{assuming}."
         yield from (f"The planned analysis is {analysis}.", better)
+    elif is_sentence(facts.goal):
+        yield facts.goal.replace(ACHIEVED, _precision(solution, beside_limits=True))
     elif ACHIEVED in facts.goal:
         yield f"{subject} will {facts.goal.replace(ACHIEVED, _precision(solution))}{assuming}."
     elif wording.words_of(solution).aim and not facts.goal:
@@ -397,9 +450,15 @@ def _answer(solution: Solution, facts: Facts, subject: str) -> Sentences:
     elif facts.goal and not (solution.model.aim.hypotheses and analysis):
         yield f"{subject} {achieved} to {facts.goal}{assuming}."
     else:
-        using = f"{assuming} and" if assuming else ", using"
         yield f"{subject} {achieved}{facts.goal and f' to {facts.goal}'}{using} {analysis}."
     yield "" if is_short else _assumptions(solution, assumed)
+
+
+def _solves_detectable_effect(solution: Solution, facts: Facts) -> bool:
+    """Return whether the answer is the effect that the study is to detect."""
+    unknown = solution.catalogue.parameters.get(str(solution.result.solved))
+    is_effect = unknown is not None and unknown.role == "effect"
+    return is_effect and solution.question.has_target and bool(facts.detected and facts.analysis)
 
 
 def _with_level(facts: Facts) -> str:
@@ -457,9 +516,13 @@ def _achieved(solution: Solution) -> str:
     return _target(solution)
 
 
-def _precision(solution: Solution) -> str:
-    """Give the target of a precision where it is reached, and else the precision as computed."""
-    if not _reaches_target(solution):
+def _precision(solution: Solution, *, beside_limits: bool = False) -> str:
+    """Give the target of a precision where it is reached, and else the precision as computed.
+
+    Beside the expected limits, a target is given only if it is also what they show.
+    """
+    excess = solution.achieved - (solution.model.aim.above or 0)
+    if not _reaches_target(solution) or (beside_limits and _spare(solution) > 0.01 * excess):
         return wording.aim_amount(solution, solution.achieved)
     return wording.aim_amount(solution, solution.result.inputs[solution.model.aim.key], exact=True)
 
@@ -505,20 +568,21 @@ def _openings(solution: Solution) -> Sentences:
 
 
 def _after_size(solution: Solution) -> Sentences:
-    """Yield the plugins' sentences on the answer, but for those in the second paragraph."""
-    texts = (text for each in wording.findings_of(solution) for text in each.after_size)
+    """Yield the plugins' sentences on the answer, but for what other sentences give."""
+    findings = (each for each in wording.findings_of(solution) if not each.by_outcome)
+    texts = (text for each in findings for text in each.after_size)
     stopping = _design_sentences(solution)[1]
     return (text for text in split_sentences(texts) if text not in stopping)
 
 
-def _unknown_sentence(solution: Solution) -> str:
+def _unknown_sentence(solution: Solution, facts: Facts) -> str:
     """Say which value was solved for, if not the size; or that the size is short of its target."""
     question, key, measure = (
         solution.question,
         str(solution.result.solved),
         wording.aim_label(solution),
     )
-    if not question.has_target:
+    if not question.has_target or _solves_detectable_effect(solution, facts):
         return ""
     if question.is_size:
         is_met = wording.aims_at_criteria(solution) or _reaches_target(solution)
@@ -526,9 +590,6 @@ def _unknown_sentence(solution: Solution) -> str:
     parameter, label = solution.catalogue.parameters[key], wording.short_label(solution, key)
     if wording.aims_at_criteria(solution):
         return f"The {label} was calculated as the value at which every criterion is just met."
-    if parameter.role == "effect" and claims.detects_effect(solution):
-        change = _change(solution)
-        return f"This is the smallest {change} that the study can detect with that {measure}."
     if parameter.role == "size" or parameter.whole or (parameter.dimension and not parameter.role):
         return f"The {label} was chosen to reach this {measure}."
     return f"The {label} was calculated as the value at which the study has this {measure}."
@@ -539,9 +600,14 @@ def _change(solution: Solution) -> str:
     effect, trial = solution.study.effect, solution.study.trial
     if effect is None or effect.unsigned:
         return "effect"
-    if not (solution.catalogue.sizes.groups or effect.absolute):
+    side, kind = effect.distance_from(trial.null), solution.study.abilities.outcome_kind
+    better = solution.model.sides.better or effect.better
+    if better and enrolment.is_randomised(solution):
+        return f"effect in favour of the {'treatment' if side * better > 0 else 'control'}"
+    # The order of categories need not be that of the scale's own numbers.
+    if kind == "categorical" or not (solution.catalogue.sizes.groups or effect.absolute):
         return "effect in this direction"
-    return "increase" if effect.distance_from(trial.null) > 0 else "decrease"
+    return "increase" if side > 0 else "decrease"
 
 
 def _uncertainty(solution: Solution) -> Sentences:

@@ -4,6 +4,7 @@ A plugin's own phrases come first. Then two keys that give one quantity in each 
 phrase, and any other key is given by its label.
 """
 
+import math
 import re
 from collections.abc import Collection, Iterable, Iterator
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from designkit.contract.figures import figure
 from designkit.contract.protocol_keys import REDUCTION_MARGINS, RELATIVE_CHANGES
 from designkit.contract.records import Words
 from designkit.presenting import wording
+from designkit.presenting.documents import enrolment
 from designkit.presenting.documents.claims import detects_effect
 from designkit.presenting.wording import article
 from designkit.questions.priors import prior_in_words
@@ -55,10 +57,16 @@ def phrases_of(
     words, parameters = wording.words_of(solution), solution.catalogue.parameters
     values = _Values(solution, varying, {*unworded, *words.unworded})
     plugins = [words.test, *words.all_designs, *filter(None, [words.aim])]
-    setting = [values.fill(text) for each in plugins for text in each.setting]
+    filled = {text: values.fill(text) for each in plugins for text in each.setting}
+    # Where events end the study, the sentence on them gives the follow-up, as only expected.
+    is_expected = enrolment.follow_up_expected(solution) is not None
+    is_expected = is_expected and not (varying and solution.question.is_size)
+    setting = [filled[x] for x in filled if not (is_expected and "follow_up" in _keys_in(x))]
     values.forget_outputs()
     claim = next((x.claim for x in ([words.aim] if words.aim else plugins[::-1]) if x.claim), "")
     claim = "" if varying and ACHIEVED in claim else values.fill(claim)  # a grid has several values
+    if is_sentence(claim):
+        values.forget_estimate()
     by_outcome = {
         each.key: values.of_outcome(each.key, None if by_labels else each.words)
         for each in wording.further_outcomes(solution)
@@ -81,6 +89,11 @@ def phrases_of(
     sentences = [*values.priors(), *values.choices()]
     setting = list(filter(None, setting))
     return Phrases(setting, claim, effect, assumed, observed, by_outcome, sentences)
+
+
+def is_sentence(claim: str) -> bool:
+    """Return whether an aim's claim is a whole sentence, which gives the assumed estimate."""
+    return claim.endswith(".")
 
 
 def _keys_in(template: str) -> list[str]:
@@ -157,6 +170,18 @@ class _Values:
             for k, x in self.known.items()
             if k in kept or self._group_label(k) or k in self.words.test.implied
         }
+
+    def forget_estimate(self) -> None:
+        """Record that the true value of the quantity that is estimated has been given."""
+        effect = self.solution.study.effect
+        if effect is None:
+            return
+        estimate = float(effect.value + (effect.absolute[1] if effect.absolute else 0))
+        for key in list(self.unsaid):
+            label = wording.label_of(self.solution, key)
+            is_effect = self.parameters[key].role == "effect" or effect.label in label
+            if is_effect and not self._group_label(key) and math.isclose(self.known[key], estimate):
+                self._take(key)
 
     def order(self, phrase: str) -> int:
         """Return the place of a phrase, which is that of its first key among the declared ones."""

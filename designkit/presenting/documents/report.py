@@ -45,7 +45,6 @@ _HEADINGS = {
     "n": "Size",
     "n1": "{trial Treatment group|{Group1_name}}",
     "n2": "{trial Control group|{Group2_name}}",
-    "n_per_group": "Per group",
     "n_total": "Total",
     "events": "Events",
     "power": "Power",
@@ -193,13 +192,19 @@ def _results_table(results: Sequence[Result]) -> Grid:
         elif key in solutions[0].result.outputs:
             for row in grid.rows:
                 row[column] = _as_in_text(row[column])
-    header = [
-        wording.shared_label(solutions, key)
-        if key in MARGIN_KEYS
-        else heading_of(key, solutions[0])
-        for key in grid.header
-    ]
-    return grid._replace(header=header)
+    return grid._replace(header=[_shared_heading(key, solutions) for key in grid.header])
+
+
+def _shared_heading(key: str, solutions: list[Solution]) -> str:
+    """Return a column's heading, without any qualifier or unit that holds only for some rows."""
+    first = solutions[0]
+    heading = heading_of(key, first)
+    if key == "n_per_group":
+        groups = dict.fromkeys(wording.words_of(each).test.group for each in solutions)
+        return heading.replace(next(iter(groups)), " or ".join(groups))
+    is_key = all(key in each.catalogue.parameters for each in solutions)
+    is_labelled = is_key and heading == wording.label_with_unit(first, key)
+    return wording.shared_label(solutions, key) if is_labelled else heading
 
 
 def _as_in_text(cell: str) -> str:
@@ -215,7 +220,7 @@ def _protocol_format(key: str, solutions: list[Solution]) -> Callable[[float], s
     """Return the format of a column of shares or chances, or None for any other column."""
     solution = solutions[0]
     aim, parameter = solution.model.aim, solution.catalogue.parameters.get(key)
-    in_points = all(map(wording.is_in_percentage_points, solutions))
+    in_points = aim.unit == "share" or all(map(wording.is_in_percentage_points, solutions))
     if key == f"target_{aim.key}" and (aim.is_chance or in_points):
         return partial(wording.aim_amount, solution, exact=True)
     if key in (aim.key, *(f"{aim.key}_{end}" for end in ("at_stated", "lower", "upper"))):
@@ -256,6 +261,7 @@ def heading_of(key: str, solution: Solution) -> str:
     in_unit = f" ({aim_unit})" if aim_unit else ""
     headings = _HEADINGS | {
         "n_enrolled": f"total {wording.terms(solution).enrolled}",
+        "n_per_group": f"per {wording.words_of(solution).test.group}",
         "n_screened": "screened",
         aim_key: f"{measure}{in_unit}",
         f"target_{aim_key}": f"target {measure}{in_unit}",

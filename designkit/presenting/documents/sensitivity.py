@@ -21,6 +21,7 @@ from designkit.solving.study import Study
 _MOVES = (-0.2, -0.1, 0.1, 0.2)  # relative changes of the effect; other keys take the largest
 # Times that only define another key or the estimand, and so are no assumptions.
 _LANDMARKS = ("at_time", "loss_time", "horizon")
+_NEVER = "events never reached"
 
 
 def sensitivity(solution: Solution, sized: Solution | None = None) -> tuple[str, Grid] | None:
@@ -39,12 +40,14 @@ def sensitivity(solution: Solution, sized: Solution | None = None) -> tuple[str,
     size_columns = _size_columns(sized) if resizes else {}
     planned_duration = held_fixed.duration(solution, solution.values)
 
+    def size_cells(outputs: dict[str, Any]) -> list[str]:
+        return [f"{outputs[key]:,}" if key in outputs else "none" for key in size_columns]
+
     def result_cells(achieved: float, duration: float | None, outputs: dict[str, Any]) -> list[str]:
-        sizes = (f"{outputs[key]:,}" if key in outputs else "none" for key in size_columns)
         durations = [figure(duration, 3)] if planned_duration else []
         is_chance = solution.model.aim.is_chance
         shown = as_percent(achieved) if is_chance else wording.aim_amount(solution, achieved)
-        return [shown, *durations, *sizes]
+        return [shown, *durations, *size_cells(outputs)]
 
     as_designed = [*result_cells(solution.achieved, planned_duration, sized.result.outputs), ""]
     unchanged = as_designed
@@ -54,15 +57,19 @@ def sensitivity(solution: Solution, sized: Solution | None = None) -> tuple[str,
     rows, influential_keys = [], set()
     for index, (key, value) in enumerate(changes):
         values = held_fixed.values_with(solution, moves[index])
+        outputs = resized[index].outputs if resizes else {}
         if (level := _level_with(solution, key, value)) is not None:
             # The protocol fixes the reference value of the test, so only the true one changes.
             cells = [*[""] * (len(as_designed) - 1), as_percent(level)]
             moves[index] = {key: value}
-        elif values is None or np.isnan(achieved := float(nearby.achieved(solution, values)[0])):
+        elif values is None:
             continue
-        else:
-            outputs = resized[index].outputs if resizes else {}
+        elif not np.isnan(achieved := float(nearby.achieved(solution, values)[0])):
             cells = [*result_cells(achieved, held_fixed.duration(solution, values), outputs), ""]
+        elif held_fixed.lacks_events(solution, values):
+            cells = ["none", _NEVER, *size_cells(outputs), ""]
+        else:
+            continue
         if cells != unchanged:
             influential_keys.add(key)
         rows.append(
@@ -78,6 +85,8 @@ def sensitivity(solution: Solution, sized: Solution | None = None) -> tuple[str,
     header += size_columns.values()
     has_levels = any(row[-1] for row in table)
     text = held_fixed.in_words(solution)
+    if any(_NEVER in row for row in table):
+        text += " In some rows, these participants can never give that many events."
     text += _same_effect_sentence(solution, [x for x in moves if next(iter(x)) in influential_keys])
     text += _explanation(sized, size_columns, has_levels=has_levels)
     if not has_levels:
@@ -90,7 +99,7 @@ def sensitivity(solution: Solution, sized: Solution | None = None) -> tuple[str,
 
 def _label(solution: Solution, key: str) -> str:
     """Name a row's key. At an interim analysis, one that was also observed is called planned."""
-    label = wording.label_of(solution, key)
+    label = wording.qualified_label(solution, key)
     if solution.model.conditional and f"{key}_interim" in solution.catalogue.parameters:
         label = f"planned {label.removeprefix('true ')}"
     return wording.sentence(wording.in_protocol_nouns(solution, label))

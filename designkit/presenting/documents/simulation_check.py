@@ -24,6 +24,7 @@ MOST_RESULTS = 10  # in a document that is checked
 SEED = 0
 _DRAWS_FOR_A_DOCUMENT, _DRAWS_FOR_A_STUDY = 40_000_000, 20_000_000
 _RUNS = (10_000, 5_000, 2_000, 1_000)  # the most of these that the budget allows are drawn
+_FEW_RUNS = 2_000  # with no more, a sentence gives the Monte Carlo error
 _TOO_LARGE = "Check the answer with designkit verify: the study is too large to simulate here."
 _NOT_DRAWN = "Check the answer by other means: this study cannot be simulated in full."
 
@@ -94,6 +95,12 @@ def sentence(solution: Solution, outputs: Mapping[str, Any], runs: int | None = 
     differs, figures = outputs["verdict"] == "differs", []
     if (value := outputs.get(f"simulated_{aim.key}")) is not None:
         figures.append(f"{wording.article(measure)} of {wording.aim_amount(solution, value)}")
+        error = outputs.get(f"simulated_{aim.key}_se", 0) if aim.is_chance else 0
+        if error and runs and runs <= _FEW_RUNS:
+            figures[0] += f" (Monte Carlo standard error {monte_carlo.in_points(error)})"
+        is_planned_power = aim.hypotheses and not solution.model.conditional
+        if is_planned_power and not differs and 0 < 3 * error < value - solution.achieved:
+            figures[0] += ", so the formula is slightly conservative"
         if differs:
             figures[0] += (
                 f", where the formula gives {wording.aim_amount(solution, solution.achieved)}"

@@ -213,13 +213,14 @@ def own_tables(solution: Solution) -> list[tuple[str, Grid]]:
 
 
 def _as_grid(table: Table) -> Grid:
-    """Format a plugin's table as rows of text, under numbered columns."""
+    """Format a plugin's table as rows of text, under named or numbered columns."""
     count = max(len(row.values) for row in table.rows)
     rows = [
         [row.label, *(_cell(x, row.form) for x in row.values), *[""] * (count - len(row.values))]
         for row in table.rows
     ]
-    return Grid([table.numbered, *(str(column + 1) for column in range(count))], rows)
+    columns = map(sentence, table.columns or [str(column + 1) for column in range(count)])
+    return Grid([table.numbered, *columns], rows)
 
 
 def _cell(value: float | None, form: str) -> str:

@@ -32,6 +32,18 @@ def _single_proportion(test: dk.Test) -> Array | None:
     return effect.value + (effect.absolute[1] if effect.absolute else 0)
 
 
+def _expected_limits(effect: dk.Effect, estimate: float, limits: tuple[float, float]) -> list[str]:
+    """Format an estimate and its limits, with enough decimals to show the interval's width."""
+    scale, sign = 1, ""
+    if effect.of_shares:
+        scale, sign = 100, "%"
+    lower, upper = (scale * x for x in limits)
+    width = min(upper - lower, lower) if effect.ratio else upper - lower
+    decimals = max(1 if sign else 2, 1 - int(np.floor(np.log10(width))))
+    value = dk.Answer.figure(scale * estimate, 4)
+    return [f"{value}{sign}", *(f"{x:.{decimals}f}{sign}" for x in (lower, upper))]
+
+
 @attrs.frozen
 class HalfWidth(
     protocols.ChangesSample,
@@ -135,9 +147,9 @@ class HalfWidth(
         assert effect is not None
         by_t = ask(test, OwnStatistic.error_df, trial.seen) is not None
         method = "the t distribution, at the assumed SD" if by_t else "the normal approximation"
-        details = ""
+        details = notes = ""
         if self.is_for_ratios:
-            details = "The limits are the estimate divided and multiplied by the error factor."
+            notes = "The limits are the estimate divided and multiplied by the error factor."
         references = own.references if own else ()
         if self.width_probability is not None:
             chance = f"{100 * self.width_probability:g}%"
@@ -151,16 +163,48 @@ class HalfWidth(
         name = name if "confidence" in name else name.replace("interval", "confidence interval")
         interval = f"{100 * self.confidence:g}% {name}"
         label = "{proportion}" if label == "proportion" else label
-        is_own_key = _single_proportion(test) is not None and "p" in abilities.parameters
-        estimand = f"a {label} of {{value p}}" if is_own_key else f"the {label}"
         return dk.Words(
             f"two-sided {interval} for the {label}",
             method,
             details,
             references,
             stated=("width_probability",),
-            claim=f"estimate {estimand} {self.precision_phrase} ({interval})",
+            notes=notes,
+            claim=self._claim(test, trial, label, interval),
         )
+
+    def _limits(self, test: dk.Test, trial: Trial) -> tuple[float, float] | None:
+        """Return the limits that the analysis is expected to give, or None if they are unknown."""
+        abilities, effect = dk.abilities(test), dk.effect_of(test)
+        outputs = abilities.outputs(test, trial.seen) or {}
+        if "interval_lower" in outputs:
+            lower, upper = outputs["interval_lower"], outputs["interval_upper"]
+        elif effect is not None and effect.ratio:
+            factor = np.exp(self._half_width(test, trial.seen))
+            lower, upper = effect.value / factor, effect.value * factor
+        else:
+            return None
+        return (float(lower), float(upper)) if 0 < upper - lower < np.inf else None
+
+    def _claim(self, test: dk.Test, trial: Trial, label: str, interval: str) -> str:
+        """Word the precision: by the expected limits, unless the interval is symmetric."""
+        abilities, effect = dk.abilities(test), dk.effect_of(test)
+        assert effect is not None
+        limits, phrase = self._limits(test, trial), self.precision_phrase
+        estimate = float(effect.value + (effect.absolute[1] if effect.absolute else 0))
+        measure = f"{'an' if self.is_for_ratios else 'a'} {self.aim.label} of {{achieved}}"
+        if limits and np.isfinite(estimate):
+            if not np.isclose(estimate - limits[0], limits[1] - estimate, rtol=1e-3, atol=0):
+                value, lower, upper = _expected_limits(effect, estimate, limits)
+                return (
+                    f"If the {label} is {value}, its {interval} will run from about {lower} to "
+                    f"{upper} ({measure})."
+                )
+        elif abilities.interval_limits:  # the formula may be symmetric where the analysis is not
+            phrase = f"with {measure}"
+        is_own_key = _single_proportion(test) is not None and "p" in abilities.parameters
+        estimand = f"a {label} of {{value p}}" if is_own_key else f"the {label}"
+        return f"estimate {estimand} {phrase} ({interval})"
 
     def judge_estimates(
         self,
@@ -233,6 +277,7 @@ class RelativeHalfWidth(HalfWidth):
         "relative half-width: the half-width as a share of the proportion or the mean",
         above=0,
         falls=True,
+        unit="share",
         example=0.2,
     )
     precision_phrase: ClassVar[str] = "with a relative half-width of {achieved}"
@@ -267,8 +312,8 @@ class RelativeHalfWidth(HalfWidth):
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
         words = super().words(test, trial)
-        details = "The relative half-width is the half-width divided by the assumed value."
-        return attrs.evolve(words, details=f"{details} {words.details}".strip())
+        notes = "The relative half-width is the half-width divided by the assumed value."
+        return attrs.evolve(words, notes=notes)
 
 
 @dk.hookimpl

@@ -253,29 +253,30 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
         kind = f"{_NUMBERS[self._count]} {'co-primary ' if self._is_co_primary else ''}outcomes"
-        needed = {"all": f"{self._all} outcomes", "any": "at least one outcome", "first": _NAMES[0]}
+        every = f"both {kind.removeprefix('two ')}" if self._count == 2 else f"all {kind}"
+        needed = {"all": every, "any": f"at least one of {kind}", "first": f"the first of {kind}"}
         effects = ((x.trial, dk.effect_of(x.test)) for x in self._outcomes(test, trial))
         has_margin = any(effect and own.null != effect.null for own, effect in effects)
         return dk.Words(
             f"design with {kind}",
-            details=f"The study has {kind}, {self._correlation_in_words()}.",
             notes="" if trial.simulation else _METHOD,
             references=(_BRETZ,) if self.testing == "graph" else (),
             claim=f"{'succeed' if has_margin else 'show a benefit'} on {needed[self.success]}",
-            level=self._procedure_in_words() + self._one_sided_level_in_words(trial),
+            level=f"{self._procedure_in_words(trial)}{self._one_sided_level_in_words(trial)} "
+            f"{self._correlation_in_words()}",
             stated=("testing", "alpha_shares", "transitions", "success", "outcome_correlation"),
         )
 
     def _correlation_in_words(self) -> str:
         pairs = self._pairs
         if not pairs.any():
-            return "whose test statistics are taken to be independent"
-        start = "whose test statistics, each signed toward benefit, are taken to have"
+            return "We assume that the outcomes' test statistics are independent."
+        statistics = "the outcomes' test statistics, each signed toward benefit"
         if not np.ptp(pairs):
-            return f"{start} a correlation of {pairs[0]:.3g}"
-        named = zip(pairs, combinations(_NAMES[: self._count], 2), strict=True)
-        each = "; ".join(f"{x:.3g} between {one} and {other}" for x, (one, other) in named)
-        return f"{start} these correlations: {each}"
+            return f"We assume a correlation of {pairs[0]:.3g} between {statistics}."
+        named = zip(pairs, combinations(_ORDINALS[: self._count], 2), strict=True)
+        each = dk.listed(f"{x:.3g} ({one} with {other})" for x, (one, other) in named)
+        return f"For {statistics}, we assume correlations of {each}."
 
     def _one_sided_level_in_words(self, trial: Trial) -> str:
         """Return the sentence for one-sided outcomes in a study whose level is two-sided."""
@@ -283,40 +284,45 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
             return ""
         return " An outcome with a one-sided hypothesis is tested at half of its two-sided level."
 
-    def _procedure_in_words(self) -> str:
+    def _procedure_in_words(self, trial: Trial) -> str:
         """Return the protocol's sentences on how the level is shared."""
         if self._is_co_primary:
             return (
-                f"Each outcome is tested at {{level}}. {self._all.capitalize()} must be "
-                "significant, so no adjustment for multiplicity is needed."
+                f"Each outcome is tested at {{level}}; as {self._all} must be significant, no "
+                "adjustment for multiplicity is needed."
             )
-        overall, graph = "Over all outcomes, the study has {level}.", self._graph
+        graph, alpha = self._graph, float(trial.alpha)
+        sides = "two-sided" if trial.two_sided else "one-sided"
+        controls = f"controls the familywise error rate at {_level(alpha)} ({sides})"
         if self.testing in (None, "in-order"):
             return (
-                f"{overall} The outcomes are tested in the order given, each at the full level, "
-                "and testing stops at the first that is not significant (a fixed sequence)."
+                f"A fixed sequence {controls}: the outcomes are tested in order at that level, "
+                "until one is not significant. Each outcome's power allows for the tests before it."
             )
-        shares = _shares_in_words(graph.shares)
+        is_equal, share = not np.ptp(graph.shares), graph.shares[0]
+        levels = _by_place([alpha * x for x in graph.shares], "for") + " outcome"
         if self.testing == "bonferroni":
-            return f"{overall} By Bonferroni's method, that level is divided: {shares}."
+            each = f"testing each outcome at {_level(alpha * share)}"
+            how = each if is_equal else f"with levels of {levels}"
+            return f"Bonferroni's procedure {controls}, {how}."
+        if self.testing == "holm" and is_equal:
+            total = alpha * share * self._count
+            steps = dk.listed(_level(total / left) for left in range(self._count, 0, -1))
+            return f"Holm's procedure {controls}, testing the ordered p-values at {steps}."
         if self.testing == "holm":
-            onward = "those that are left, in proportion to their shares, and they are"
+            onward = "the other" if self._count == 2 else "the others in proportion to theirs"
             return (
-                f"{overall} By Holm's method, that level is at first divided: {shares}. When an "
-                "outcome is significant, its level passes to "
-                f"{'the other, which is' if self._count == 2 else onward} tested again."
+                f"A weighted Holm procedure {controls}, with initial levels of {levels}. The level "
+                f"of a significant outcome passes to {onward}."
             )
-        rows = zip(_NAMES, np.reshape(graph.transitions, (self._count, -1)), strict=False)
-        passes = (
-            f" If the test of {name} is significant, its level passes on: {_shares_in_words(x)}."
-            for name, x in rows
-            if x.any()
+        rows = zip(_ORDINALS, np.reshape(graph.transitions, (self._count, -1)), strict=False)
+        passes = "; ".join(
+            f"the {ordinal} passes {_by_place(x, 'to')}" for ordinal, x in rows if x.any()
         )
         return (
-            f"{overall} By a graphical procedure (Bretz and others, 2009), that level is at first "
-            f"divided: {shares}.{''.join(passes)} After each rejection the graph is updated, and "
-            "the outcomes that are left are tested again."
-        )
+            f"A graphical procedure (Bretz and others, 2009) {controls}, with initial levels of "
+            f"{levels}."
+        ) + (passes and f" Once significant, an outcome passes on its level: {passes}.")
 
     def findings(self, test: dk.Test, trial: Trial, answer: dk.Answer) -> dk.Findings:
         """Return the sentences and the table of each outcome's power.
@@ -336,11 +342,13 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
         source = ", by formula" if trial.simulation else ""
         rows = [dk.Row(f"Power alone, at the full level{source}", alone, "chance")]
         every, some = (answer.percent(answer.outputs[key]) for key in ("power_all", "power_any"))
-        said = ["power_by_outcome"]
+        said, notes = ["power_by_outcome"], []
+        powers = [f"{answer.percent(x)} power" for x in (alone if self._is_co_primary else each)]
         if self._is_co_primary:
             text = f"The power is {dk.listed([*by_name(alone), f'{every} for {self._all}'])}."
             if trial.simulation:
                 text = f"By formula, the power for each alone is {dk.listed(by_name(alone))}."
+                powers = [f"{x} by formula" for x in powers]
             said += ["power_all", "power_any"]
         else:
             in_order = self.testing in (None, "in-order")
@@ -349,12 +357,18 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
             condition = ", as each needs those before it to be significant" if in_order else ""
             text = f"Under this procedure, the power is {dk.listed(by_name(each))}{condition}."
             if not in_order:  # in a sequence, these two are the powers of the last and the first
-                text += (
-                    f" The chance of a significant result is {every} on {self._all} outcomes, and "
+                notes.append(
+                    f"The chance of a significant result is {every} on {self._all} outcomes, and "
                     f"{some} on at least one."
                 )
-        table = dk.Table("Power by outcome", "Outcome", rows)
-        return dk.Findings(after_size=[text], tables=[table], said=said)
+        table = dk.Table("Power by outcome", "Outcome", rows, columns=_NAMES[: self._count])
+        return dk.Findings(
+            after_size=[" ".join([text, *notes])],
+            notes=notes,
+            tables=[table],
+            said=said,
+            by_outcome=powers,
+        )
 
     def simulate_outcomes(
         self, test: dk.Test, trial: Trial, p_values: Callable[[Array], Array]
@@ -370,9 +384,14 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
         return rejected, events | {"power": success}
 
 
-def _shares_in_words(shares: Any) -> str:
-    named = ((x, name) for x, name in zip(shares, _NAMES, strict=False) if x)
-    return dk.listed(f"{100 * share:.3g}% to {name}" for share, name in named)
+def _level(share: float) -> str:
+    return f"{100 * share:.3g}%"
+
+
+def _by_place(shares: Any, preposition: str) -> str:
+    """List the shares that are not 0: "3% for the first and 2% for the second"."""
+    named = zip(shares, _ORDINALS, strict=False)
+    return dk.listed(f"{_level(x)} {preposition} the {ordinal}" for x, ordinal in named if x)
 
 
 def _outcome_errors(ordinal: str, outcome: Outcome) -> Iterator[dk.Notice]:

@@ -12,7 +12,10 @@ from designkit_plugins.common.protocols import ExactlyCounted, ask
 from designkit_plugins.interim.exact.monitor import ExactMonitor
 from designkit_plugins.interim.monitoring.monitor import EFFECTS, inverse_normal_monitor
 from designkit_plugins.interim.reporting.rules import SideWords
-from designkit_plugins.interim.reporting.thresholds import threshold_sentences
+from designkit_plugins.interim.reporting.thresholds import (
+    futility_only_sentences,
+    threshold_sentences,
+)
 from designkit_plugins.interim.shared.effects import benefit_side, effect_of
 
 # The label and the number format of each output that is a row of the table.
@@ -266,6 +269,7 @@ def _timing_sentences(answer: dk.Answer, *, by_date: bool) -> Iterator[str]:
         dates = dk.listed(answer.figure(date, 3) for date in outputs["time_at_look"][:-1])
         when += f", about {dates} {answer.unit or 'time units'} after the start"
     yield f"{number} {interim} planned {when}."
+    yield from futility_only_sentences(answer)
 
 
 def _expectations(answer: dk.Answer, *, several_arms: bool) -> Iterator[str]:

@@ -28,12 +28,11 @@ _NAMES = {
     NOMINAL: "fixed nominal levels",
     OWN_SPENDING: "a fixed schedule of alpha spending",
 }
-# A parameter has a sentence of its own, so that a grid which varies it still names the family.
 _PARAMETERS = {
-    "hwang-shih-decani": "Its gamma is {:g}.",
-    "kim-demets": "Its rho is {:g}.",
-    "wang-tsiatis": "Its delta is {:g}.",
-    "haybittle-peto": "It asks for a z of {:g} at each interim analysis.",
+    "hwang-shih-decani": "gamma {:g}",
+    "kim-demets": "rho {:g}",
+    "wang-tsiatis": "delta {:g}",
+    "haybittle-peto": "a z of {:g} at each interim analysis",
 }
 # The keys whose values these sentences give.
 _STATED = (
@@ -124,10 +123,8 @@ def _efficacy_rule(plan: Plan, sides: SideWords) -> list[str]:
         return ["The null hypothesis is tested only at the final analysis."]
     if plan.prior:
         return [f"The study stops for {sides.upper} {_posterior_rule(plan)}."]
-    return [
-        f"The boundary for {sides.upper} follows {_NAMES[plan.efficacy]}.",
-        *_parameter_sentence(plan.efficacy, plan.efficacy_parameter),
-    ]
+    rule = _family_in_words(plan.efficacy, plan.efficacy_parameter)
+    return [f"The boundary for {sides.upper} follows {rule}."]
 
 
 def _posterior_rule(plan: Plan) -> str:
@@ -141,18 +138,21 @@ def _posterior_rule(plan: Plan) -> str:
 
 def _futility_rule(plan: Plan, bounds: Boundaries) -> list[str]:
     """Return the sentences that name the rule for futility."""
-    subject = f"The futility boundary is {'' if plan.binding else 'non-'}binding"
+    kind = "binding" if plan.binding else "non-binding"
+    subject = f"The {kind} futility boundary"
     if plan.futility == BY_TREND:
         power = f"{100 * plan.futility_parameter:g}%"
-        return [f"{subject}, and lies where conditional power under the current trend is {power}."]
+        return [
+            f"{subject} is set by the conditional power under the current trend (below {power})."
+        ]
     if not plan.spends_beta:
-        return [f"{subject}."]
-    found = [f"{subject}, and follows {_NAMES[plan.futility]}."]
-    found += _parameter_sentence(plan.futility, plan.futility_parameter)
-    if np.isfinite(bounds.fitted_drift):
-        beta = 1 - float(bounds.power(np.array([bounds.fitted_drift]))[0])
-        found.append(f"It spends a type II error of {100 * beta:.2g}%.")
-    return found
+        return [f"The futility boundary is {kind}."]
+    rule = _family_in_words(plan.futility, plan.futility_parameter)
+    if not np.isfinite(bounds.fitted_drift):
+        return [f"{subject} follows {rule}."]
+    beta = 1 - float(bounds.power(np.array([bounds.fitted_drift]))[0])
+    rule = rule.replace("spending function", "function")
+    return [f"{subject} spends a type II error of {100 * beta:.2g}% by {rule}."]
 
 
 def _boundary_sentences(
@@ -175,9 +175,10 @@ def _boundary_sentences(
     return [*found, f"The study stops for futility where {futile}."] if has_futility else found
 
 
-def _parameter_sentence(family: str, value: float) -> list[str]:
-    """Return the sentence that gives a family's parameter, or none if it has no parameter."""
-    return [_PARAMETERS[family].format(value)] if family in _PARAMETERS else []
+def _family_in_words(family: str, value: float) -> str:
+    """Name a family of boundaries, with any parameter in brackets."""
+    parameter = f" ({_PARAMETERS[family].format(value)})" if family in _PARAMETERS else ""
+    return _NAMES[family] + parameter
 
 
 def _placement_sentence(placement: Placement) -> str:

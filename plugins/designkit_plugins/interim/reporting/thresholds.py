@@ -29,6 +29,26 @@ def threshold_sentences(
     yield f"The threshold for the {tails} p-value at the final analysis is {final}."
 
 
+def futility_only_sentences(answer: dk.Answer) -> Iterator[str]:
+    """Yield a sentence on the interim analyses that can stop the study only for futility."""
+    outputs = answer.outputs
+    kind = "count" if "count_efficacy" in outputs else "z"
+    count = len(outputs["timing"]) - 1
+    efficacy, futility = (outputs.get(f"{kind}_{x}", ())[:count] for x in ("efficacy", "futility"))
+    pairs = zip(efficacy, futility, strict=False)
+    looks = [k for k, (upper, lower) in enumerate(pairs) if upper is None and lower is not None]
+    if not looks:
+        return
+    noun, verb = ("analysis", "is") if len(looks) == 1 else ("analyses", "are")
+    if len(looks) == count:
+        which = f"The interim {noun}"
+    elif count > len(_ORDINALS):
+        which = f"{noun.capitalize()} {dk.listed(str(k + 1) for k in looks)}"
+    else:
+        which = f"The {dk.listed(_ORDINALS[k] for k in looks)} {noun}"
+    yield f"{which} {verb} for futility only."
+
+
 def _p_value(level: float) -> str:
     """Format a nominal level to four decimals, or a small one to two significant digits."""
     if level >= 0.001:
