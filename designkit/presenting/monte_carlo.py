@@ -78,7 +78,7 @@ def error_sentences(solution: Solution) -> Iterator[str]:
         yield f"{opening}, {_precision(solution, aim.key)}."
     else:
         shown = f"{error_text(error)} {wording.aim_unit(solution) or ''}".rstrip()
-        if wording.is_in_percentage_points(solution):
+        if aim.unit == "share" or wording.is_in_percentage_points(solution):
             shown = in_points(error)
         yield f"{opening}, with a Monte Carlo standard error of {shown}."
     if key := estimated_unknown(result):

@@ -117,7 +117,7 @@ def _core_warnings(
 
 
 def _unused(where: Any, key: str, reason: str) -> Notice:
-    return Notice(where, f"{{Key {key}}} was not used: {reason}.", kind="unused")
+    return Notice(where, f"{{Key {key}}} was not used: {reason}.", key, kind="unused")
 
 
 def _unused_under_aim(

@@ -124,7 +124,7 @@ def test_a_trial_that_ends_on_a_date_keeps_its_participants():
         ),
         (
             SURVEY,
-            ["1,383 people from a population of 9,000", "of 12% to within 2.5 percentage points"],
+            ["1,383 people from a population of 9,000", "is 12%, its 95% Wilson score"],
             "plus or minus",
         ),
         (
@@ -159,8 +159,8 @@ def test_a_trial_that_ends_on_a_date_keeps_its_participants():
             "plus or minus",
         ),
         (MEANS | LOOKS | {"timing": [0.25, 1]}, ["| 0.000015 |"], "e-0"),
-        (DETECTABLE, ["the smallest increase that"], "decrease"),
-        (DETECTABLE | {"better": "lower"}, ["the smallest decrease that"], "increase"),
+        (DETECTABLE, ["smallest increase that"], "decrease"),
+        (DETECTABLE | {"better": "lower"}, ["in favour of the treatment"], "increase"),
         (MARGINS | {"better": "lower"}, ["is at least the margin"], "minus"),
         (
             {"test": "proportion", "p": 0.4, "p0": [0.2, 0.25], "power": 0.8},

@@ -56,7 +56,7 @@ def of_kind(blocks, kind):
         (
             SURVIVAL | LOOK,
             [
-                *("randomise 520", "over 24 months", "after 333 events, expected 36 months"),
+                *("randomise 520", "over 24 months", "after 333 events, expected at 36 months"),
                 *("5% loss to follow-up by 12 months", "after 200 events (60%)", "below 0.0038"),
                 *("about 0.69", "final analysis is 0.0238"),
             ],

@@ -74,7 +74,7 @@ def test_what_only_the_author_knows_is_a_checklist_after_the_text(paragraphs, wr
         ("margins", ["non-inferiority with a margin of 3"]),
         ("survival", ["over 24 months", "331 events"]),
         ("cluster", ["32 clusters, 16 per group", "correlation of 0.03"]),
-        ("sequential", ["2.963, 2.359 and 2.014", "futility boundary is non-binding"]),
+        ("sequential", ["2.963, 2.359 and 2.014", "non-binding futility boundary"]),
     ],
 )
 def test_the_paragraph_adds_what_applies(study, parts):
@@ -98,7 +98,7 @@ def test_a_grid_names_the_family_of_a_rule_whose_parameter_varies():
         spec | {"futility": "kim-demets", "futility_parameter": 2, "alternative": "greater"}
     )
     assert "efficacy follows a Hwang-Shih-DeCani spending function. " in text
-    assert "Kim-DeMets spending function. Its rho is 2." in text
+    assert "Kim-DeMets function (rho 2)." in text
 
 
 def test_a_grid_is_one_table_and_a_folder_has_an_overview(paragraphs, write):

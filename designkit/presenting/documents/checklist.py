@@ -10,6 +10,7 @@ from designkit.contract.protocol_keys import REDUCTION_MARGINS
 from designkit.contract.records import WarningKind
 from designkit.presenting import monte_carlo, wording
 from designkit.presenting.documents import enrolment
+from designkit.presenting.documents.phrases import is_sentence
 from designkit.presenting.study_types import parameter_label
 from designkit.presenting.tables.layout import without_folders
 from designkit.questions.examples import examples_in
@@ -57,10 +58,17 @@ def is_about_search(result: Result, notice: RowNotice) -> bool:
 
 
 def _is_harmless(solution: Solution, notice: RowNotice) -> bool:
-    """Return whether a warning only says that `better` agrees with the effect or the sides."""
+    """Return whether a warning is about a key that the formula leaves unused, but the text gives.
+
+    That is a `better` that agrees with the effect or the sides, or an estimate with its limits.
+    """
     effect, trial = solution.study.effect, solution.study.trial
-    if notice.kind != "unused" or notice.key != "better" or effect is None or effect.unsigned:
+    if notice.kind != "unused" or not notice.key or effect is None or effect.unsigned:
         return False
+    if notice.key != "better":
+        aim = wording.words_of(solution).aim
+        is_effect = notice.key == solution.key_with_role("effect")
+        return is_effect and aim is not None and is_sentence(aim.claim)
     side = effect.distance_from(trial.null) if trial.two_sided else trial.side
     return bool(side * solution.model.sides.better > 0)
 

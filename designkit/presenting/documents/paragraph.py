@@ -604,9 +604,12 @@ def _change(solution: Solution) -> str:
     better = solution.model.sides.better or effect.better
     if better and enrolment.is_randomised(solution):
         return f"effect in favour of the {'treatment' if side * better > 0 else 'control'}"
+    direction = "above" if side > 0 else "below"
+    if effect.absolute:
+        return f"effect {direction} the reference value"
     # The order of categories need not be that of the scale's own numbers.
-    if kind == "categorical" or not (solution.catalogue.sizes.groups or effect.absolute):
-        return "effect in this direction"
+    if kind == "categorical" or not solution.catalogue.sizes.groups:
+        return f"effect {direction} {wording.on_effect_scale(solution, trial.null, 4)}"
     return "increase" if side > 0 else "decrease"
 
 

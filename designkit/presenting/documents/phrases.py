@@ -145,11 +145,21 @@ class _Values:
         value, inputs = self.known.pop(key), self.solution.result.inputs
         if key in self.unsaid:
             self.unsaid.remove(key)
-        digits = 6 if key in inputs else _COMPUTED_DIGITS
+        digits = 6 if key in inputs else self._computed_digits(key, value)
         if form == "points":
             return wording.percentage_points(value, digits)
         parameter, unit = wording.declaration_and_unit(self.solution, key)
         return wording.in_full(parameter, value, unit, digits)
+
+    def _computed_digits(self, key: str, value: Any) -> int:
+        """Return the digits for a computed value; a solved level shows two of the difference."""
+        effect, is_solved = self.solution.study.effect, key == self.solution.result.solved
+        if not (is_solved and self.parameters[key].role == "effect" and effect and value):
+            return _COMPUTED_DIGITS
+        if effect.ratio or not 0 < abs(effect.value) < math.inf:
+            return _COMPUTED_DIGITS
+        level, difference = (math.floor(math.log10(abs(x))) for x in (value, float(effect.value)))
+        return min(max(_COMPUTED_DIGITS, level - difference + 2), 6)
 
     def fill(self, template: str) -> str:
         """Fill a plugin's phrase, or return "" if one of its values is unknown or given already."""
@@ -179,7 +189,8 @@ class _Values:
         estimate = float(effect.value + (effect.absolute[1] if effect.absolute else 0))
         for key in list(self.unsaid):
             label = wording.label_of(self.solution, key)
-            is_effect = self.parameters[key].role == "effect" or effect.label in label
+            names = (effect.label, wording.terms(self.solution).proportion)
+            is_effect = self.parameters[key].role == "effect" or label.endswith(names)
             if is_effect and not self._group_label(key) and math.isclose(self.known[key], estimate):
                 self._take(key)
 

@@ -147,7 +147,10 @@ def _power_panel(
     y_unit = (
         "percentage points" if wording.is_in_percentage_points(first) else wording.aim_unit(first)
     )
+    rows = representative_solutions(results) if keys else []
     x_label = curves.axis_label(first, axis)
+    if rows and axis != curves.SIZE:
+        x_label = wording.shared_label(rows, axis)
     against = x_label[0].lower() + x_label[1:]
     caption = f"{y_label} against {against}{sample}. {_key_to_points(shown, is_stated=bool(sized))}"
     if (
@@ -156,7 +159,6 @@ def _power_panel(
         and "events" not in first.result.outputs
     ):
         caption += f" The size is that analysed, after {wording.terms(first).dropout}."
-    rows = representative_solutions(results) if keys else []
     names = [wording.shared_label(rows, key) for key in keys]
     legend_title = ", ".join([*names[:1], *(x[0].lower() + x[1:] for x in names[1:])])
 
@@ -258,6 +260,8 @@ def _draw_power_curves(
     axes.set_ylim(aim.above or 0, None)
     if aim.is_chance:
         axes.set_ylim(0, 1.02)
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+    elif aim.unit == "share":
         axes.yaxis.set_major_formatter(PercentFormatter(1))
     elif wording.is_in_percentage_points(solution):
         axes.yaxis.set_major_formatter(PercentFormatter(1, symbol=""))

@@ -40,7 +40,8 @@ def _expected_limits(effect: dk.Effect, estimate: float, limits: tuple[float, fl
     lower, upper = (scale * x for x in limits)
     width = min(upper - lower, lower) if effect.ratio else upper - lower
     decimals = max(1 if sign else 2, 1 - int(np.floor(np.log10(width))))
-    value = dk.Answer.figure(scale * estimate, 4)
+    is_round = np.isclose(estimate, float(f"{estimate:.4g}"), rtol=1e-9)  # as a given value is
+    value = dk.Answer.figure(scale * estimate, 4 if is_round else 3)
     return [f"{value}{sign}", *(f"{x:.{decimals}f}{sign}" for x in (lower, upper))]
 
 

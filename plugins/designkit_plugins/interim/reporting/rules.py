@@ -142,9 +142,7 @@ def _futility_rule(plan: Plan, bounds: Boundaries) -> list[str]:
     subject = f"The {kind} futility boundary"
     if plan.futility == BY_TREND:
         power = f"{100 * plan.futility_parameter:g}%"
-        return [
-            f"{subject} is set by the conditional power under the current trend (below {power})."
-        ]
+        return [f"{subject} lies where conditional power under the current trend is {power}."]
     if not plan.spends_beta:
         return [f"The futility boundary is {kind}."]
     rule = _family_in_words(plan.futility, plan.futility_parameter)

@@ -1,0 +1,142 @@
+"""Sentences that a statistician would otherwise have to edit before they go into a protocol."""
+
+import pytest
+from scipy import stats
+
+import designkit as dk
+from designkit.presenting.documents import plots, report, simulation_check
+from designkit.presenting.documents.renderers import as_markdown
+from designkit.solving.solution import Solution
+
+MEANS = {"test": "two-sample", "delta": -5, "sd": 12, "power": 0.9}
+SURVIVAL = {"test": "log-rank", "hazard_ratio": 0.7, "median2": 12, "unit": "months"}
+SURVIVAL |= {"accrual_time": 30, "follow_up": 15, "power": 0.85}
+LOOKS = SURVIVAL | {"design": "group-sequential", "timing": [0.4, 0.7, 1], "sides": 1}
+LOOKS |= {"alpha": 0.025, "futility": "hwang-shih-decani", "futility_parameter": -2}
+CROSSOVER = {"test": "bioequivalence", "gmr": 0.95, "cv": [0.2, 0.3], "power": 0.9}
+ORDINAL = {"test": "ordinal", "shares2": [0.3, 0.4, 0.3], "n_per_group": 200, "power": 0.8}
+OUTCOMES = MEANS | {"design": "several-outcomes", "outcome": "pain", "outcome_correlation": 0.2}
+OUTCOMES |= {"second": {"test": "two-sample", "delta": 4, "sd": 10, "outcome": "sleep"}}
+THIRD = {"third": {"test": "two-proportions", "p1": 0.5, "p2": 0.35, "outcome": "response"}}
+
+
+@pytest.fixture
+def text_of(monkeypatch):
+    """Write a report as Markdown, without its spec, its simulation or the drawing of figures."""
+    monkeypatch.setattr(plots, "figure_of", lambda *_, **__: None)
+    monkeypatch.setattr(plots, "as_bytes", lambda *_: b"")
+
+    def write(keys):
+        text = as_markdown(report.build_report(dk.run(keys), simulate=False))
+        return (text if isinstance(text, str) else text.decode()).split("### Spec")[0]
+
+    return write
+
+
+@pytest.mark.parametrize(("interval", "method"), [("wilson", "wilson"), ("exact", "exact")])
+def test_an_asymmetric_interval_is_given_by_its_limits(text_of, interval, method):
+    low, high = stats.binomtest(192, 200).proportion_ci(method=method)
+    keys = {"test": "proportion", "p": 0.96, "n": 200, "interval": interval, "solve": "half_width"}
+    text = text_of(keys)
+    assert f"from about {low:.1%} to {high:.1%} (a half-width of" in text
+    assert "to within" not in text
+    assert "We assume" not in text
+
+
+@pytest.mark.parametrize(
+    ("keys", "said", "unsaid"),
+    [
+        ({"test": "proportion", "p": 0.2, "half_width": 0.05}, ["to within 5"], "will run"),
+        ({"test": "correlation", "r": 0.5, "half_width": 0.1}, ["0.39 to 0.59"], "We assume"),
+        (
+            {"test": "reliability", "icc": 0.8, "raters": 2, "half_width": 0.1},
+            ["with a half-width of 0.1"],
+            "to within",
+        ),
+        (
+            {"test": "log-rank", "hazard_ratio": 0.5, "error_factor": 1.25},
+            ["from about 0.40 to 0.62"],
+            "was not used",
+        ),
+        (
+            {"test": "proportion", "p": 0.1, "relative_half_width": 0.2},
+            ["relative half-width of 20%"],
+            "0.2",
+        ),
+        (
+            LOOKS | {"efficacy_looks": [2, 3]},
+            [
+                "expected at 45 months, about 15 months after the last participant enters",
+                "spends a type II error of 15% by a Hwang-Shih-DeCani function (gamma -2).",
+                "The first analysis is for futility only.",
+            ],
+            "follow each",
+        ),
+        (
+            LOOKS | {"futility_parameter": [-2, -4], "power": [0.8, 0.9]},
+            ["spends a type II error by a Hwang-Shih-DeCani function."],
+            "futility only",
+        ),
+        (
+            CROSSOVER,
+            ["of the within-subject coefficient", "| Within-subject coeff", "| Per sequence"],
+            "Per group",
+        ),
+        (CROSSOVER | {"layout": ["2x2", "parallel"]}, ["Per sequence or group"], "ithin-subject"),
+        (
+            ORDINAL,
+            ["smallest effect in favour of the treatment that can be detected with 80% power is"],
+            "increase",
+        ),
+        (
+            {"test": "t-mean", "mu0": 100, "sd": 12, "n": 40, "power": 0.9, "solve": "mu"},
+            ["effect above the reference value that can be detected", "a mean of 106.3 against"],
+            "increase",
+        ),
+        (ORDINAL | {"direction": "below"}, ["in favour of the control"], "decrease"),
+        (MEANS | {"better": "lower"}, ["A lower difference in means is taken as"], "Check that"),
+        (
+            SURVIVAL | {"follow_up": 60, "loss_probability": 0.2, "loss_time": 12},
+            ["| 40% | none | events never reached |"],
+            "nan",
+        ),
+    ],
+)
+def test_the_report_says_these_things(text_of, keys, said, unsaid):
+    text = text_of(keys)
+    assert [each for each in said if each not in text] == [], text
+    assert unsaid not in text
+
+
+@pytest.mark.parametrize(
+    ("keys", "said"),
+    [
+        (THIRD | {"testing": "holm"}, "(two-sided), testing the ordered p-values at 1.67%, 2.5%"),
+        ({"testing": "bonferroni"}, "testing each outcome at 2.5%"),
+        ({"testing": "holm", "alpha_shares": [0.8, 0.2]}, "4% for the first and 1% for the second"),
+        ({"testing": "in-order", "success": "first"}, "A fixed sequence controls the familywise"),
+        ({"testing": "graph", "transitions": [0, 1, 1, 0]}, "first passes 100% to the second"),
+        ({}, "both co-primary outcomes"),
+    ],
+)
+def test_each_of_several_outcomes_is_named_once(text_of, keys, said):
+    text = text_of(OUTCOMES | keys)
+    paragraph = text.split("###")[0]
+    assert said in paragraph
+    assert (paragraph.count("pain"), paragraph.count("sleep")) == (1, 1)
+    assert paragraph.count("% power") == 3 + ("third" in keys)
+    assert "| Outcome | Pain | Sleep |" in text
+
+
+@pytest.mark.parametrize(
+    ("power", "error", "runs", "ending"),
+    [
+        (0.918, 0.003, 10_000, "91.8%, so the formula is slightly conservative."),
+        (0.904, 0.003, 10_000, "90.4%."),
+        (0.918, 0.012, 1_000, "91.8% (Monte Carlo standard error 1.2 percentage points)."),
+    ],
+)
+def test_a_simulated_power_is_given_with_what_it_shows(power, error, runs, ending):
+    outputs = {"verdict": "agrees", "simulated_power": power, "simulated_power_se": error}
+    text = simulation_check.sentence(Solution.of(dk.solve(**MEANS)), outputs, runs)
+    assert text.endswith(ending)
