@@ -320,7 +320,8 @@ def test_the_report_names_co_primary_outcomes_and_gives_each_its_own_power(tmp_p
     )
     text = report(keys, tmp_path)
     alone, both = outputs(second, level)["power"], outputs(keys)["power"]
-    assert f"{alone:.1%} for weight and {both:.1%} for both" in text
+    assert f"weight, a two-sample t test with pooled variance has {alone:.1%} power" in text
+    assert f"{both:.1%} power to show a benefit on both co-primary outcomes" in text
     assert "For weight, the null hypothesis is that the difference in means is at most 0 kg" in text
     assert "| Standard deviation for weight |" in text
     for absent in ("at least one", "before it", "equivalent", f"{both:.4f}", "Name the second"):
@@ -432,8 +433,8 @@ def test_the_report_gives_the_procedure_and_varies_each_outcomes_effect(tmp_path
     text = (tmp_path / "report.md").read_text()
     assert "Holm" in text
     assert "Name the second outcome." in text
-    assert "70% to the first outcome and 30% to the second" in text
-    assert f"{100 * result.outputs['power_by_outcome'][1]:.1f}% for the second" in text
+    assert "3.5% for the first and 1.5% for the second" in text
+    assert f"{100 * result.outputs['power_by_outcome'][1]:.1f}% power, assuming" in text
     rows = [
         line.split("|")[2].strip() for line in text.splitlines() if "'s treatment pro" in line[:40]
     ]
