@@ -106,7 +106,7 @@ def _add_core_outputs(question: Question, active: ActiveRows, study: Study) -> N
 
 
 def plausible_range(model: Model, study: Study, values: Columns) -> Columns:
-    """Evaluate power at both ends of a key's plausible range, as outputs like ``power_lower``."""
+    """Return outputs like ``power_lower`` at the ends of the test's plausible range, or {}."""
     ends = [
         model.achieved(values | {key: spread(x, length(values)) for key, x in change.items()})
         for change in model.catalogue.test.plausible_range(study.given_test) or ()

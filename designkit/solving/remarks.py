@@ -117,6 +117,7 @@ def _core_warnings(
 
 
 def _unused(where: Any, key: str, reason: str) -> Notice:
+    """Return the warning that a key was not used, for this reason, in the rows ``where``."""
     return Notice(where, f"{{Key {key}}} was not used: {reason}.", key, kind="unused")
 
 

@@ -28,7 +28,7 @@ def nan_error(question: Question, model: Model) -> DesignkitError:
 
 
 def solve_for_size(question: Question, active: ActiveRows) -> None:
-    """Add to each row the least size that reaches its target."""
+    """Add to each row the least size that reaches its target, and fail the rows that have none."""
     model = active.model
     if question.catalogue.has_own_search:
         _use_plugins_search(question, active)
@@ -123,7 +123,7 @@ def set_sizes(
 
 
 def solve_for_key(question: Question, active: ActiveRows) -> None:
-    """Add to each row the value of the unknown, which is not a size, that gives its target."""
+    """Add to each row the value of the unknown (not a size) that gives its target, or fail it."""
     model, key = active.model, question.unknown
     found = find_value(model, active.values, question.catalogue.parameters[key])
     lost = np.flatnonzero(np.isnan(found.value)).tolist()
