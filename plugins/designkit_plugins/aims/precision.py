@@ -97,11 +97,11 @@ class HalfWidth(
         return critical / np.sqrt(abilities.information(test, seen))
 
     def _measure(self, test: dk.Test, half_width: Numbers) -> Array:
-        """Return a half-width, on the scale of the test, as the aim's key gives it."""
+        """Convert a half-width from the test's scale to that of the aim's key; here, unchanged."""
         return np.asarray(half_width)[()]
 
     def achieved(self, test: dk.Test, trial: Trial) -> Array:
-        """Return the value of the aim's key that the trial's size gives."""
+        """Return the half-width, error factor or relative half-width at the trial's size."""
         return self._measure(test, self._half_width(test, trial.seen))
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
@@ -188,7 +188,7 @@ class HalfWidth(
         return (float(lower), float(upper)) if 0 < upper - lower < np.inf else None
 
     def _claim(self, test: dk.Test, trial: Trial, label: str, interval: str) -> str:
-        """Word the precision: by the expected limits, unless the interval is symmetric."""
+        """Return the protocol's claim: the expected limits if asymmetric, else the precision."""
         abilities, effect = dk.abilities(test), dk.effect_of(test)
         assert effect is not None
         limits, phrase = self._limits(test, trial), self.precision_phrase
@@ -258,6 +258,7 @@ class ErrorFactor(HalfWidth):
     precision_phrase: ClassVar[str] = "to within a factor of {achieved}"
 
     def _measure(self, test: dk.Test, half_width: Numbers) -> Array:
+        """Convert a half-width on the log scale to the error factor."""
         return np.exp(half_width)
 
 
@@ -284,6 +285,7 @@ class RelativeHalfWidth(HalfWidth):
     precision_phrase: ClassVar[str] = "with a relative half-width of {achieved}"
 
     def _measure(self, test: dk.Test, half_width: Numbers) -> Array:
+        """Return the half-width divided by the absolute value of the true proportion or mean."""
         return half_width / np.abs(np.asarray(_true_value(test)))
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
@@ -302,13 +304,14 @@ class RelativeHalfWidth(HalfWidth):
             yield dk.Notice(np.isnan(value), text, key)
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        """Warn where the share was probably meant as a percentage."""
+        """Warn where the relative half-width is 1 or more, and so probably a percentage."""
         if (share := trial.target) is not None:
             text = "A relative half-width of {share:g} is as large as the value that is estimated."
             remedy = "For {share:g} percent, write {share:g}%."
             yield dk.Notice(share >= 1, text, values={"share": share}, kind="check", remedy=remedy)
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
+        """Return the absolute half-width, in the units of the proportion or the mean."""
         return {"half_width": self._half_width(test, trial.seen)}
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:

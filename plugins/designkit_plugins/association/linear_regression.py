@@ -73,10 +73,12 @@ class LinearRegression(FTest):
         return 1 - others - self.r_squared_added
 
     def effect(self) -> dk.Effect:
+        """Return Cohen's f-squared, as given or from the R-squared keys."""
         f2 = self.r_squared_added / self._unexplained_share if self.f2 is None else self.f2
         return dk.Effect("effect size f-squared", f2, unsigned=True)
 
     def f_parameters(self, trial: Trial) -> tuple[Array, Array, Array]:
+        """Return the numerator and error degrees of freedom, and the noncentrality."""
         df_error = trial.units - self._predictor_count - 1
         return self.predictors_tested, df_error, self.effect().value * trial.n
 
@@ -90,6 +92,7 @@ class LinearRegression(FTest):
         return self._predictor_count + 2, np.inf
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse inconsistent R-squared values or predictor counts, and a size with no error df."""
         if self.r_squared_others is not None:
             text = "this needs the number of predictors in all. Add predictors."
             yield dk.Notice(self.predictors is None, text, "r_squared_others")
@@ -105,7 +108,7 @@ class LinearRegression(FTest):
         yield dk.Notice(trial.units < least, text, "n", {"least": least})
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Say that one predictor is tested, unless the spec says how many are."""
+        """Warn that one predictor is tested by default, unless `predictors` is given as 1."""
         text = "The effect is taken to be that of one tested predictor, and not of a whole model."
         remedy = (
             "For a whole model, which needs more subjects, count all in {key predictors_tested}."
@@ -119,6 +122,7 @@ class LinearRegression(FTest):
         return [("all predictors tested", {"predictors_tested": itemgetter("predictors")})]
 
     def outputs(self, trial: Trial) -> dict[str, Numbers]:
+        """Return f-squared, and the F test's critical value, noncentrality and df."""
         return {"f2": self.effect().value} | super().outputs(trial)
 
     def words(self, trial: Trial) -> dk.Words:

@@ -152,6 +152,7 @@ class Bioequivalence(BuiltinTest):
         return trial.on_log_scale(), np.log(self.gmr), se
 
     def _error_df(self, trial: Trial) -> Array:
+        """Return the layout's error df; Satterthwaite's where a design makes variances unequal."""
         layout = _LAYOUTS[self.layout]
         pooled = layout.df_per_subject * trial.units - layout.df_lost
         if not np.count_nonzero(trial.uneven):
@@ -168,6 +169,7 @@ class Bioequivalence(BuiltinTest):
         return formulas.t_size_guess(*self._on_log_scale(trial))
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse a one-sided test without a margin, and `sides: 2`."""
         text = "a one-sided test needs margin: the ratio to rule out, such as 0.8. Add it."
         yield dk.Notice(trial.alternative != "equivalence" and self.margin is None, text)
         yield dk.Notice(self.sides == "2", "this alternative has one side. Drop sides.", "sides")
@@ -182,6 +184,7 @@ class Bioequivalence(BuiltinTest):
             yield dk.Notice(is_low, text, values=values, kind="check", remedy=remedy)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the critical t, the noncentrality at each tested limit, and the df."""
         return formulas.statistic_outputs(*self._on_log_scale(trial), self._error_df(trial))
 
     def words(self, trial: Trial) -> dk.Words:
@@ -262,7 +265,7 @@ class _ManySequences(Bioequivalence):
 
 
 def _widened_limit(sd: Array) -> Array:
-    """Return the upper limit for the ratio, at this SD of the reference's logarithms."""
+    """Return the EMA's upper limit for the ratio, at this SD of the reference's logarithms."""
     start, cap = np.sqrt(np.log1p(np.square(_WIDENING_CVS)))
     return np.where(sd > start, np.exp(_EMA_FACTOR * np.minimum(sd, cap)), _LIMITS[1])
 
@@ -279,7 +282,7 @@ class _Widened(Bioequivalence):
     method: str = dk.choice("formula", "exact", when={"scaling": ("none",)})
 
     def null_effects(self) -> tuple[Array, Array]:
-        """Return the limits at the true CV, which bound the null hypothesis."""
+        """Return the lower and upper widened limits at the true CV, which bound the null."""
         upper = _widened_limit(np.sqrt(np.log1p(self.cv**2)))
         return 1 / upper, upper
 
@@ -292,7 +295,11 @@ class _Widened(Bioequivalence):
         return np.maximum(trial.alpha, _EMA_LEVEL)
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Refuse other limits, and data that cannot give the reference's own variance."""
+        """Refuse a study to which the EMA's widened limits cannot be applied.
+
+        That is one with no replicated reference, limits other than 0.8 and 1.25, clusters, or under
+        two subjects in a sequence; or a ratio outside those limits, unless solving for it or power.
+        """
         fitting = [name for name, x in _LAYOUTS.items() if any(x.replicates_reference)]
         text = "widened limits need subjects who take the reference twice."
         remedy = f"Write {dk.listed(fitting, 'or')}."
@@ -312,10 +319,11 @@ class _Widened(Bioequivalence):
         yield dk.Notice(is_outside & (trial.solved not in ("power", "gmr")), text, "gmr")
 
     def size_limits(self, trial: Trial) -> tuple[Numbers, float]:
-        """Return the least size, which has two subjects in each sequence."""
+        """Return the least and greatest size; each sequence needs two subjects."""
         return 2 * len(_LAYOUTS[self.layout].sequences), np.inf
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Warn that the type I error rate can exceed alpha, and that a solved CV may mislead."""
         text = (
             "The limits depend on the observed CV, so the level can exceed alpha at any size. Near "
             "a true CV of 30%, an alpha of 0.05 gives a level of about 0.08."
@@ -328,6 +336,7 @@ class _Widened(Bioequivalence):
         yield dk.Notice(trial.solved == "cv", text, kind="check", remedy=remedy)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the widened limits at the true CV, and the error degrees of freedom."""
         lower, upper = self.null_effects()
         return {"widened_lower": lower, "widened_upper": upper, "df": self._error_df(trial)}
 
@@ -349,6 +358,7 @@ class _Widened(Bioequivalence):
         )
 
     def draws_per_run(self, trial: Trial) -> float:
+        """Return 3, as a run draws only the estimate and two sums of squares."""
         return 3
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:

@@ -32,7 +32,7 @@ _EACH_INTERVAL = [{"interval": name} for name in ("wald", "wilson", "exact")]
 
 
 def wilson_limit(origin: Array, z: Array, n: Array) -> Array:
-    """Return the Wilson score limit: the p that lies z of its own standard errors from origin."""
+    """Return the Wilson score limit about the proportion ``origin``; the lower one if z < 0."""
     spread = np.sqrt(origin * (1 - origin) / n + (z / (2 * n)) ** 2)
     return (origin + z * z / (2 * n) + z * spread) / (1 + z * z / n)
 
@@ -112,7 +112,8 @@ class ProportionEstimate(BuiltinTest):
     def _census_factor(self, p: Array, sampled: Numbers) -> Numbers:
         """Return the variance factor that exempts test errors from the finite population factor.
 
-        Even a census has the errors of an imperfect test, so their variance does not shrink.
+        Even a census has the errors of an imperfect test, so their variance does not shrink. The
+        factor is 1 without a finite population or without an imperfect test.
         """
         if self.population is None or not self.has_imperfect_test:
             return 1.0
@@ -153,6 +154,7 @@ class ProportionEstimate(BuiltinTest):
         return p - half_width, p + half_width
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse a Wald interval of no width, an empty screening, or a misused imperfect test."""
         text = "at a proportion of {p:g}, a Wald interval has no width."
         no_width = is_at_end(self.apparent_prevalence) & (self.interval == "wald")
         yield dk.Notice(no_width, text, "p", {"p": self.p}, instead=_EACH_INTERVAL)
@@ -176,6 +178,7 @@ class ProportionEstimate(BuiltinTest):
         yield dk.Notice(self.prevalence is not None, text, "prevalence")
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Warn of a test accuracy taken as known, misread screening keys, or Wald undercoverage."""
         text = (
             "The test's sensitivity and specificity are taken as known. If they come from a small "
             "study, the real interval is wider."
@@ -201,6 +204,7 @@ class ProportionEstimate(BuiltinTest):
         )
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the limits within 0 to 1, and any apparent prevalence or number to screen."""
         lower, upper = self.interval_limits(trial)
         found = limit_outputs(np.clip(lower, 0, 1), np.clip(upper, 0, 1))
         if self.has_imperfect_test:
@@ -213,7 +217,7 @@ class ProportionEstimate(BuiltinTest):
         return [(f"interval: {x}", {"interval": x}) for x in _INTERVALS if x != self.interval]
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
-        """Return the report's sentence on how many test positive, by an imperfect test."""
+        """Return the report's sentence on the share who test positive; empty for a perfect test."""
         if not self.has_imperfect_test:
             return dk.Findings()
         positive = answer.percent(float(self.apparent_prevalence))
@@ -277,14 +281,17 @@ class PairEstimate(ProportionPair):
         return normal_limits(self.effect(), np.divide(1, variance), trial)
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse a proportion outside 0 to 1, or at 0 or 1 where the Wald interval is undefined."""
         return self.share_errors(ends_allowed=False, needs_variance=True)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Warn of a risk ratio in a case-control study, and of a small expected cell count."""
         yield self.case_control_warning()
         reason = "The normal approximation is doubtful: a cell expects {count:.3g}."
         yield dk.Notice.about_count(self.smallest_cell(trial), "skewed-cell", reason)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the effect on each scale, any derived proportion, and the confidence limits."""
         highest = np.inf if self.no_effect else 1
         limits = (np.clip(x, -1, highest) for x in self.interval_limits(trial))
         return self.derived_outputs() | limit_outputs(*limits)

@@ -71,7 +71,7 @@ class Ordinal(FromTotals, BuiltinTest):
         return dk.Effect("common odds ratio", self.odds_ratio, 1.0, ratio=True, better=1.0)
 
     def _category_shares(self, trial: Trial) -> tuple[Array, Array]:
-        """Return each group's share in each category, allowing for any mixture."""
+        """Return each group's share in each category, allowing for any non-adherence."""
         first, second = (np.diff(each, prepend=0, axis=-1) for each in self._cumulative_shares())
         if trial.mixture is None:
             return first, second
@@ -106,6 +106,7 @@ class Ordinal(FromTotals, BuiltinTest):
         return (cross * (1 - explained)).sum(axis=(-2, -1))
 
     def power(self, trial: Trial) -> Array:
+        """Return the power by Whitehead's formula, or from the rank statistic's moments."""
         if self.method == "moments":
             return self._power_by_moments(trial)
         ratio = self.odds_ratio ** (trial.dilution if trial.mixture else 1)
@@ -141,6 +142,7 @@ class Ordinal(FromTotals, BuiltinTest):
         return self.size_guess(trial) if key == "n" and self.method == "whitehead" else None
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse `shares2` with under two non-empty categories, or a sum more than 0.02 from 1."""
         text = "give two or more categories that are not empty."
         yield dk.Notice(bool(np.count_nonzero(self.shares2) < 2), text, "shares2")
         total = sum(self.shares2)
@@ -150,6 +152,7 @@ class Ordinal(FromTotals, BuiltinTest):
         yield dk.Notice(abs(total - 1) > 0.02 + 1e-9, text, "shares2")
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Warn of rescaled shares, a reduction that means harm, or an inaccurate power or width."""
         total = sum(self.shares2)
         text = f"{{Key shares2}} add up to {total:.4g}, and were scaled to 1."
         yield dk.Notice(abs(total - 1) > 1e-6, text, "shares2")
@@ -167,6 +170,7 @@ class Ordinal(FromTotals, BuiltinTest):
             yield dk.Notice.about_width(ratio, reason, key="error_factor", remedy=remedy)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the critical z."""
         return {"critical_value": trial.critical_z}
 
     def words(self, trial: Trial) -> dk.Words:
