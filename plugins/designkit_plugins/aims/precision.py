@@ -105,7 +105,10 @@ class HalfWidth(
         return self._measure(test, self._half_width(test, trial.seen))
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        """Refuse a test that has no interval, the wrong key for its scale, or an unusable key."""
+        """Refuse a test with no interval, or an aim's key that does not suit the effect's scale.
+
+        `width_probability` is refused too, unless the interval is a t interval.
+        """
         abilities, effect, key = dk.abilities(test), dk.effect_of(test), self.aim.key
         text = f"{abilities.name} gives no information on one estimate, so it has no interval."
         has_interval = abilities.information or abilities.interval_limits
@@ -289,7 +292,7 @@ class RelativeHalfWidth(HalfWidth):
         return half_width / np.abs(np.asarray(_true_value(test)))
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        """Refuse what the half-width refuses, and a test with no proportion or mean to share."""
+        """Refuse as `HalfWidth` does, and a test with no known, nonzero proportion or mean."""
         effect, key, value = dk.effect_of(test), self.aim.key, _true_value(test)
         other = "error_factor" if effect and effect.ratio else "half_width"
         text = f"this is for one proportion or one mean. Write {other}."

@@ -291,7 +291,7 @@ class _Widened(Bioequivalence):
         return attrs.evolve(self, gmr=np.asarray(value))
 
     def allowed_level(self, trial: Trial) -> Numbers:
-        """Return the guideline's level, since a lower alpha is the usual way to keep it."""
+        """Return the type I error rate to keep: the guideline's 0.05, or a higher alpha."""
         return np.maximum(trial.alpha, _EMA_LEVEL)
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
