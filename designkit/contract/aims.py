@@ -62,6 +62,8 @@ class Aim:
         """Map a value of the measure to a scale that rises from 0 to 1 with the size, like power.
 
         The searches work on this scale. An impossible value gives NaN.
+
+        ``target`` sets the scale for a measure that is not a probability: it maps to 0.5.
         """
         if self.above is None:
             return 1 - clip_probability(value) if self.falls else clip_probability(value)
@@ -78,7 +80,10 @@ class Aim:
 
 
 def share_of_needed(size: Array, criteria: Mapping[str, Numbers]) -> Array:
-    """Return the size divided by the smallest size that meets every criterion."""
+    """Return the size divided by the smallest size that meets every criterion.
+
+    ``criteria`` maps each criterion's name to the size that it needs.
+    """
     needed = (np.where(np.isneginf(each), np.nan, each) for each in criteria.values())
     return size / reduce(np.maximum, needed)
 

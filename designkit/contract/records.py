@@ -83,6 +83,7 @@ class Notice:
     if_default: bool = attrs.field(default=False, kw_only=True)  # warn only if ``key`` is not given
 
     def __attrs_post_init__(self) -> None:
+        """Make ``doubt=True`` and ``kind="doubt"`` imply each other."""
         if self.doubt or self.kind == "doubt":
             object.__setattr__(self, "kind", "doubt")
             object.__setattr__(self, "doubt", True)
@@ -209,7 +210,7 @@ class Notice:
 
 
 def template_of(notice: Notice, row: int = 0) -> str:
-    """Return a notice's text and remedy with one scenario's values, and its placeholders kept."""
+    """Return a notice's text and remedy with the values of scenario ``row``, placeholders kept."""
     shown: dict[str, Any] = {
         name: np.ravel(value)[row if np.size(value) > 1 else 0]
         for name, value in notice.values.items()
