@@ -439,3 +439,10 @@ def test_the_report_gives_the_procedure_and_varies_each_outcomes_effect(tmp_path
         line.split("|")[2].strip() for line in text.splitlines() if "'s treatment pro" in line[:40]
     ]
     assert rows == ["42%", "43.5%", "46.5%", "48%"]  # differences of 12 to 18 points, about 15
+
+
+@pytest.mark.parametrize(("better", "shown"), [("lower", "a benefit"), ("higher", "an effect")])
+def test_an_effect_on_the_side_of_harm_is_not_called_a_benefit(better, shown, tmp_path):
+    second = MEAN | {"effect_size": -0.4, "better": better}
+    text = report(PAIR | {"second": second, "n_per_group": 100}, tmp_path)
+    assert f"power to show {shown} on both" in text

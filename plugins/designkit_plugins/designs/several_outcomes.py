@@ -255,13 +255,11 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
         kind = f"{_NUMBERS[self._count]} {'co-primary ' if self._is_co_primary else ''}outcomes"
         every = f"both {kind.removeprefix('two ')}" if self._count == 2 else f"all {kind}"
         needed = {"all": every, "any": f"at least one of {kind}", "first": f"the first of {kind}"}
-        effects = ((x.trial, dk.effect_of(x.test)) for x in self._outcomes(test, trial))
-        has_margin = any(effect and own.null != effect.null for own, effect in effects)
         return dk.Words(
             f"design with {kind}",
             notes="" if trial.simulation else _METHOD,
             references=(_BRETZ,) if self.testing == "graph" else (),
-            claim=f"{'succeed' if has_margin else 'show a benefit'} on {needed[self.success]}",
+            claim=f"{self._success_in_words(test, trial)} on {needed[self.success]}",
             level=f"{self._procedure_in_words(trial)}{self._one_sided_level_in_words(trial)} "
             f"{self._correlation_in_words()}",
             stated=("testing", "alpha_shares", "transitions", "success", "outcome_correlation"),
@@ -277,6 +275,17 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
         named = zip(pairs, combinations(_ORDINALS[: self._count], 2), strict=True)
         each = dk.listed(f"{x:.3g} ({one} with {other})" for x, (one, other) in named)
         return f"For {statistics}, we assume correlations of {each}."
+
+    def _success_in_words(self, test: dk.Test, trial: Trial) -> str:
+        """Return what a significant result does, which is not always to show a benefit."""
+        outcomes = self._outcomes(test, trial)
+        effects = [(x.trial, effect) for x in outcomes if (effect := dk.effect_of(x.test))]
+        if any(own.null != effect.null for own, effect in effects):
+            return "succeed"
+        has_harm = any(
+            dk.benefit_side(effect, own) * own.stated_side < 0 for own, effect in effects
+        )
+        return "show an effect" if has_harm else "show a benefit"
 
     def _one_sided_level_in_words(self, trial: Trial) -> str:
         """Return the sentence for one-sided outcomes in a study whose level is two-sided."""
