@@ -38,7 +38,7 @@ def percent(value: float, *, exact: bool = False) -> str:
 
     Without ``exact``, a value near 0 keeps two digits, and one near 1 is "over 99.9%".
     """
-    if exact or value < 0.001:
+    if exact or abs(value) < 0.001:
         return f"{100 * value:.{6 if exact else 2}g}%"
     return "over 99.9%" if value > 0.9995 else f"{value:.1%}"
 

@@ -73,3 +73,18 @@ def test_quantiles_of_counts_are_scipys(mean, k):
     expected = known.ppf(stats.norm.cdf(noise))
     for means in (np.float64(mean), np.full(noise.size, mean)):
         assert Counts(means, np.float64(k)).at_normal_scores(noise) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("method", ["unpooled", "arcsine"])
+def test_a_small_wald_or_arcsine_test_that_exceeds_alpha_is_doubted(method):
+    first, second = np.arange(47)[:, None] / 46, np.arange(24) / 23
+    if method == "unpooled":
+        variance = first * (1 - first) / 46 + second * (1 - second) / 23
+        z = (first - second) / np.sqrt(np.maximum(variance, 1e-12))
+    else:
+        z = 2 * (np.arcsin(first**0.5) - np.arcsin(second**0.5)) / np.sqrt(1 / 46 + 1 / 23)
+    ones, twos = (stats.binom.pmf(np.arange(n + 1), n, 0.27) for n in (46, 23))
+    assert ones @ (z > stats.norm.isf(0.01)) @ twos > 0.014
+    keys = {"test": "two-proportions", "p1": 0.69, "p2": 0.27, "n1": 46, "n2": 23, "alpha": 0.01}
+    assert "doubt" in dk.solve(**keys, alternative="greater", method=method).warning_kinds
+    assert "doubt" not in dk.solve(**keys, alternative="greater").warning_kinds

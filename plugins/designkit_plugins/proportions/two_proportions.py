@@ -362,12 +362,12 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
             where=not self.sawtoothed,
             instead=_method_choices("fisher"),
         )
-        if self.scale_name == "ratio" and self.method == "unpooled":
+        if self.method in ("unpooled", "arcsine") and not self._has_only_h:
+            # Their standard errors, unlike the pooled test's, do not come from the null hypothesis.
             yield dk.Notice.about_count(
                 smallest,
                 "skewed-cell",
-                "With so few in a cell, the Wald test at a ratio's margin is far from normal.",
-                where=self._has_margin(trial.tails()[0][1]),
+                "With so few in a cell, this test's statistic is far from normal.",
                 instead=_method_choices("pooled"),
             )
         if self.scale_name == "odds":
