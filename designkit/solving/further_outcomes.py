@@ -103,6 +103,9 @@ def _sides(
 ) -> Sides:
     """Return a further outcome's `Sides`, choosing the side for "one-sided" and non-inferiority."""
     sides = Sides.of(catalogue, own)
+    for name, instead in catalogue.alternative_keys.items():
+        if name in own and first.solved == f"{key}_{instead.key}":  # a reduction is solved as one
+            sides = attrs.evolve(sides, usual=instead.side)
     has_limits = "margin" in own or own.keys() >= {"margin_lower", "margin_upper"}
     if sides.alternative == "equivalence" and not has_limits:
         raise InvalidInputError(f"equivalence needs {key}_margin. Add it.", f"{key}_alternative")

@@ -446,3 +446,12 @@ def test_an_effect_on_the_side_of_harm_is_not_called_a_benefit(better, shown, tm
     second = MEAN | {"effect_size": -0.4, "better": better}
     text = report(PAIR | {"second": second, "n_per_group": 100}, tmp_path)
     assert f"power to show {shown} on both" in text
+
+
+@pytest.mark.parametrize("key", ["reduction", "increase"])
+def test_a_further_outcomes_relative_change_is_solved_on_its_own_side(key):
+    study = {"test": "two-sample", "effect_size": 2, "n_per_group": 100, "power": 0.8}
+    second = {"test": "two-sample", "mu2": 50, "sd": 10}
+    found = dk.solve(**study, design="several-outcomes", second=second, solve=f"second_{key}")
+    # R: power.t.test(n = 100, sd = 10, power = 0.8) gives a difference of 3.98.
+    assert found.outputs[f"second_{key}"] == pytest.approx(3.98 / 50, abs=2e-4)

@@ -34,11 +34,13 @@ _REFUSED = {  # the keys that a further outcome cannot use, with the reasons
 
 
 def _outcome_key(ordinal: str) -> Any:
+    """Declare the key that names a further outcome's test. Only `second` is required."""
     optional = ordinal != "second"
     return dk.outcome(f"test of the {ordinal} outcome", optional=optional, inherits=True)
 
 
 def _shares_key(help: str, example: tuple[float, ...], *procedures: str, optional: bool) -> Any:
+    """Declare a list of shares of alpha, which applies only under these procedures."""
     when = {"testing": procedures}
     return dk.numbers(help, at_least=0, at_most=1, optional=optional, example=example, when=when)
 
@@ -194,6 +196,7 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
         yield from self._correlation_errors()
 
     def _graph_errors(self) -> Iterator[dk.Notice]:
+        """Yield errors for shares of alpha and transitions that make no valid graph."""
         count = self._count
         text = f"{count} outcomes need {count} shares. Give one for each."
         yield dk.Notice(len(self.alpha_shares or range(count)) != count, text, "alpha_shares")
@@ -213,6 +216,7 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
             yield dk.Notice(not most[index], text, "alpha_shares")
 
     def _correlation_errors(self) -> Iterator[dk.Notice]:
+        """Yield errors for correlations that are missing, of the wrong number, or impossible."""
         key, given, count = "outcome_correlation", self.outcome_correlation, self._count
         text = (
             "this is needed where any one outcome is enough, since independent outcomes would be a "
