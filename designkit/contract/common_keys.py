@@ -9,6 +9,8 @@ from designkit.contract.parameters import Parameter
 from designkit.contract.simulated import DEFAULT_SIMULATION
 
 ALTERNATIVES = ("two-sided", "greater", "less")
+# The words of the key `accuracy`. As keys, they describe the test that measures a prevalence.
+ACCURACIES = ("sensitivity", "specificity")
 STATED = "stated_"
 STILL_EXAMPLES = "still_examples"
 

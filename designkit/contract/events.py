@@ -15,6 +15,9 @@ from designkit.contract.sizes import OneGroup, Outputs, TwoGroups, size_paramete
 from designkit.numerics.arrays import Array, Columns
 from designkit.numerics.rounding import round_up
 
+# A test with a calendar gives these names to the time from the last entry to the final analysis
+# (a key, and an output where it follows from the events), and to the time from the start to it.
+FOLLOW_UP, STUDY_DURATION = "follow_up", "study_duration"
 _DERIVED = "derived subjects"  # marks values whose subjects follow from their events
 
 

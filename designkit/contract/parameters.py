@@ -73,6 +73,7 @@ class Parameter:
     # and its name is left to any plugin, or user's own column, that has it.
     is_setting: bool = False
     observed: bool = False  # it was seen in the study's data, and is not an assumption
+    is_definition: bool = False  # it defines another key or the estimand, and is no assumption
     names_test: bool = False  # its word is a test, whose keys are then given with this as a prefix
     inherits: bool = False  # that test takes its ``subject_keys`` from an earlier outcome's
     one_for_all: bool = False  # one number may stand for its list, and can be the unknown
@@ -196,6 +197,7 @@ def number(
     spellings: tuple[str, ...] = (),
     added: bool | Literal["reused"] = False,
     observed: bool = False,
+    is_definition: bool = False,
     instead_of: InsteadOf | None = None,
 ) -> Any:
     """Declare a numeric key, which the plugin receives as an array and which can be solved for.
@@ -208,7 +210,8 @@ def number(
     stand for a number, and ``spellings`` are other names of the key. ``instead_of`` makes it
     another way to give some other key. ``observed`` marks a value that was seen in the study's
     data. ``added`` marks a key that is new since a release, and yields to another plugin's of its
-    name.
+    name. ``is_definition`` marks a value that defines another key or the estimand, as a landmark
+    time does, so that a report does not vary it as an assumption.
 
     ``unit`` shows the value in the outcome's unit or as a percentage, and ``dimension`` marks a
     time or a rate. ``examples`` gives an example for each word of a choice, as
@@ -225,6 +228,7 @@ def number(
         default=default,
         optional=optional or instead_of is not None,
         instead_of=instead_of,
+        is_definition=is_definition,
         is_ratio=null == 1 and above == 0,
         role=role or (None if null is None else "effect"),
         null=null,

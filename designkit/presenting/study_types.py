@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from designkit.contract.abilities import DesignAbilities, TestAbilities
-from designkit.contract.common_keys import STUDY_TYPE
+from designkit.contract.common_keys import ACCURACIES, STUDY_TYPE
 from designkit.contract.parameters import Parameter
 from designkit.contract.placeholders import TRIAL, Terms
 
@@ -75,9 +75,9 @@ def terms_of(
 
 def _meaning_of_proportion(kind: str, keys: Mapping[str, Any]) -> str | None:
     """Say what the one proportion of a study is, or return None if nothing tells."""
-    if "sensitivity" in keys or "specificity" in keys:  # of the test that measures it
+    if not keys.keys().isdisjoint(ACCURACIES):  # of the test that measures it
         return "prevalence"
-    if keys.get("accuracy") in ("sensitivity", "specificity"):
+    if keys.get("accuracy") in ACCURACIES:
         return str(keys["accuracy"])
     if kind == "survey" and "prevalence" not in keys:
         return "prevalence"

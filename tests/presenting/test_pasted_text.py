@@ -93,6 +93,18 @@ def test_an_asymmetric_interval_is_given_by_its_limits(text_of, interval, method
             ["effect above the reference value that can be detected", "a mean of 106.3 against"],
             "increase",
         ),
+        (
+            {"test": "log-rank", "hazard_ratio": 0.75, "median2": 10, "unit": "months"}
+            | {"accrual_time": 18, "events": 380, "n_total": 500},
+            ["expected at 33.7 months, about 15.7 months after the last"],
+            "follow each",
+        ),
+        (
+            {"test": "log-rank", "hazard_ratio": 0.7, "survival2": 0.6, "at_time": 2, "power": 0.8}
+            | {"accrual_time": 2, "follow_up": 1, "loss_probability": 0.1, "loss_time": 2},
+            ["| Loss to follow-up |"],
+            "| Landmark",
+        ),
         (ORDINAL | {"direction": "below"}, ["in favour of the control"], "decrease"),
         (MEANS | {"better": "lower"}, ["A lower difference in means is taken as"], "Check that"),
         (

@@ -5,6 +5,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from designkit.contract.errors import listed
+from designkit.contract.events import FOLLOW_UP
 from designkit.contract.figures import percent, with_unit
 from designkit.contract.layouts import Clusters, Layout
 from designkit.contract.sizes import TwoGroups, counted
@@ -304,9 +305,9 @@ def _duration(solution: Solution) -> float | None:
 def follow_up_expected(solution: Solution) -> float | None:
     """Return the time from the last entry to an analysis that waits for events; else None."""
     values, duration = solution.result.inputs | solution.result.outputs, _duration(solution)
-    if not (duration and waits_for_events(solution) and values.get("accrual_time")):
+    if not (duration and waits_for_events(solution) and FOLLOW_UP in values):
         return None
-    return float(duration - values["accrual_time"])
+    return float(values[FOLLOW_UP]) if values[FOLLOW_UP] < duration else None
 
 
 def _events_sentence(solution: Solution) -> str:

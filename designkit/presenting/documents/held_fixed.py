@@ -3,12 +3,13 @@
 import numpy as np
 
 from designkit.contract.errors import listed
+from designkit.contract.events import FOLLOW_UP, STUDY_DURATION
 from designkit.numerics.arrays import Columns
 from designkit.presenting import wording
 from designkit.presenting.documents import enrolment
 from designkit.solving.solution import Solution
 
-_SCREENED, _FOLLOW_UP, _DURATION = "n_screened", "follow_up", "study_duration"
+_SCREENED = "n_screened"
 
 
 def _screened(solution: Solution) -> float | None:
@@ -18,7 +19,7 @@ def _screened(solution: Solution) -> float | None:
 def _runs_until_events(solution: Solution) -> bool:
     """Return whether the study has a calendar, and its subjects are followed until the events."""
     outputs = solution.result.outputs
-    has_calendar = _DURATION in outputs and "n1" in outputs and not solution.model.conditional
+    has_calendar = STUDY_DURATION in outputs and "n1" in outputs and not solution.model.conditional
     return has_calendar and enrolment.waits_for_events(solution)
 
 
@@ -44,10 +45,10 @@ def values_with(solution: Solution, changes: dict[str, float]) -> Columns | None
             values[found.key] = np.asarray(found.value(keys), dtype=float)
         return values
     if _runs_until_events(solution):
-        if _FOLLOW_UP in changes:
+        if FOLLOW_UP in changes:
             return None
         sizes = {key: np.array([float(outputs[key])]) for key in ("events", "n1", "n2")}
-        kept = solution.catalogue.parameters.keys() - {_FOLLOW_UP, *solution.catalogue.size_keys}
+        kept = solution.catalogue.parameters.keys() - {FOLLOW_UP, *solution.catalogue.size_keys}
         return {key: x for key, x in values.items() if key in kept} | sizes
     if "events" in values and "n_total" in outputs and not enrolment.waits_for_events(solution):
         del values["events"]  # they are only expected, so they change with the assumptions
@@ -74,11 +75,11 @@ def duration(solution: Solution, values: Columns) -> float | None:
     if not _runs_until_events(solution):
         return None
     if values is solution.values:
-        return float(solution.result.outputs[_DURATION])
+        return float(solution.result.outputs[STUDY_DURATION])
     with np.errstate(all="ignore"):
         study = solution.model.study(values)
         outputs = study.abilities.outputs(study.test, study.seen) or {}
-    return float(np.ravel(outputs[_DURATION])[0]) if _DURATION in outputs else None
+    return float(np.ravel(outputs[STUDY_DURATION])[0]) if STUDY_DURATION in outputs else None
 
 
 def in_words(solution: Solution) -> str:

@@ -10,6 +10,7 @@ from collections.abc import Collection, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from designkit.contract.common_keys import MARGIN_KEYS
+from designkit.contract.events import FOLLOW_UP
 from designkit.contract.figures import figure
 from designkit.contract.protocol_keys import REDUCTION_MARGINS, RELATIVE_CHANGES
 from designkit.contract.records import Words
@@ -61,7 +62,7 @@ def phrases_of(
     # Where events end the study, the sentence on them gives the follow-up, as only expected.
     is_expected = enrolment.follow_up_expected(solution) is not None
     is_expected = is_expected and not (varying and solution.question.is_size)
-    setting = [filled[x] for x in filled if not (is_expected and "follow_up" in _keys_in(x))]
+    setting = [filled[x] for x in filled if not (is_expected and FOLLOW_UP in _keys_in(x))]
     values.forget_outputs()
     claim = next((x.claim for x in ([words.aim] if words.aim else plugins[::-1]) if x.claim), "")
     claim = "" if varying and ACHIEVED in claim else values.fill(claim)  # a grid has several values

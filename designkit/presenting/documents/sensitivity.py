@@ -8,6 +8,7 @@ import numpy as np
 from designkit.contract.abilities import Topic, abilities_of
 from designkit.contract.aims import POWER
 from designkit.contract.effects import with_effect
+from designkit.contract.events import FOLLOW_UP
 from designkit.contract.figures import figure
 from designkit.contract.parameters import Parameter
 from designkit.contract.records import Effect
@@ -19,8 +20,6 @@ from designkit.solving.solution import Solution, resolved
 from designkit.solving.study import Study
 
 _MOVES = (-0.2, -0.1, 0.1, 0.2)  # relative changes of the effect; other keys take the largest
-# Times that only define another key or the estimand, and so are no assumptions.
-_LANDMARKS = ("at_time", "loss_time", "horizon")
 _NEVER = "events never reached"
 
 
@@ -114,8 +113,8 @@ def _explanation(solution: Solution, size_columns: dict[str, str], *, has_levels
         if target is not None and not wording.aims_at_criteria(solution):
             goal += f" of {wording.aim_amount(solution, target, exact=True)}"
         text += f" The sizes in the table are those that {goal} would need"
-        if held_fixed.duration(solution, solution.values) and "follow_up" in solution.result.inputs:
-            text += f" with a minimum follow-up of {wording.value_in_words(solution, 'follow_up')}"
+        if held_fixed.duration(solution, solution.values) and FOLLOW_UP in solution.result.inputs:
+            text += f" with a minimum follow-up of {wording.value_in_words(solution, FOLLOW_UP)}"
         losses, terms = wording.losses_in_words(solution), wording.terms(solution)
         if "n_enrolled" in size_columns:
             text += f": the number {terms.enrolled} allows for {losses}"
@@ -294,7 +293,7 @@ def _other_changes(solution: Solution) -> Iterator[tuple[str, float]]:
         if study is not solution.study:
             of_a_design = name not in abilities_of(study.given_test).parameters
         is_chosen = key == "confidence" or owners[key] in stops or (of_a_design and owners[key].aim)
-        is_idle = name in _LANDMARKS or key in solution.question.checked
+        is_idle = parameter.is_definition or key in solution.question.checked
         if given and is_scale and not (is_effect or is_chosen or is_idle):
             here = float(solution.values[key][0])
             values = _nearby_values(parameter, here, of_a_design=of_a_design)

@@ -5,6 +5,7 @@ import math
 from designkit.checking.audit.case import AuditCase
 from designkit.checking.audit.claims import claims_of
 from designkit.checking.audit.stated_studies import Run, stated_runs
+from designkit.contract.events import FOLLOW_UP
 from designkit.presenting import adequacy
 from designkit.solving.results import Result
 from designkit.solving.solution import Solution, resolved, scenario_of
@@ -56,5 +57,5 @@ def _one_study(runs: list[Run]) -> Result | None:
             return None
     if not (by_events and by_subjects):
         return runs[0].result if runs else None
-    change = {"events": by_events[0].inputs["events"], "follow_up": None}
+    change = {"events": by_events[0].inputs["events"], FOLLOW_UP: None}
     return resolved(by_subjects[0], [change])[0]

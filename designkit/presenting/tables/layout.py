@@ -197,8 +197,11 @@ def pivot_table(results: Sequence[Result], across: str, shown: str) -> Grid:
     return Grid([*map(results[0].input_column, down), *columns], rows, len(down))
 
 
-def own_tables(solution: Solution) -> list[tuple[str, Grid]]:
-    """Return the plugins' tables, and one of the other outputs that are lists, with titles."""
+def own_tables(solution: Solution, *, narrow: bool = False) -> list[tuple[str, Grid]]:
+    """Return the plugins' tables, and one of the other outputs that are lists, with titles.
+
+    With ``narrow``, columns are numbered even if they have names.
+    """
     findings = findings_of(solution)
     tables = [table for each in findings for table in each.tables]
     said = {key for each in findings for key in each.said}
@@ -209,17 +212,18 @@ def own_tables(solution: Solution) -> list[tuple[str, Grid]]:
     ]
     numbered = "Look" if solution.study.trial.sequential else ""
     tables += [Table("Details", numbered, rest)] if rest else []
-    return [(table.title, _as_grid(table)) for table in tables if table.rows]
+    return [(table.title, _as_grid(table, narrow)) for table in tables if table.rows]
 
 
-def _as_grid(table: Table) -> Grid:
+def _as_grid(table: Table, narrow: bool) -> Grid:
     """Format a plugin's table as rows of text, under named or numbered columns."""
     count = max(len(row.values) for row in table.rows)
     rows = [
         [row.label, *(_cell(x, row.form) for x in row.values), *[""] * (count - len(row.values))]
         for row in table.rows
     ]
-    columns = map(sentence, table.columns or [str(column + 1) for column in range(count)])
+    names = () if narrow else table.columns
+    columns = map(sentence, names or [str(column + 1) for column in range(count)])
     return Grid([table.numbered, *columns], rows)
 
 

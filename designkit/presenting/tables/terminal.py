@@ -105,7 +105,7 @@ def _single_result(result: Result) -> Iterator[str]:
     }
     lines = [*_hypotheses(solution), _method(solution), *input_lines(result)]
     yield "\n".join([*lines, *(labelled(label, text) for label, text in lists.items() if text)])
-    for _, table in layout.own_tables(solution):
+    for _, table in layout.own_tables(solution, narrow=True):
         yield from tabulated(table, widest=44)
 
 

@@ -58,7 +58,9 @@ survival_key = partial(dk.number, above=0, below=1, unit="share")
 
 def landmark_key() -> Any:
     """Declare `at_time`, the time at which the survival probabilities are given."""
-    return time_key("landmark time, of the survival shares", above=0, example=12)
+    return time_key(
+        "landmark time, of the survival shares", above=0, example=12, is_definition=True
+    )
 
 
 def accrual_time_key() -> Any:
@@ -238,6 +240,7 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
     loss_time: Array = time_key(
         "time horizon of the loss to follow-up",
         above=0,
+        is_definition=True,
         optional=True,
         example=12,
         when={f"loss_probability{suffix}": True for suffix in _SUFFIXES},

@@ -45,7 +45,9 @@ class RestrictedMean(
     forms = tuple(timed_forms(TIMES, "accrual_rate follow_up"))
     added_forms = tuple(x for x in EFFECT_FORMS if "at_time" in x and "hazard_ratios" not in x)
 
-    horizon: Array = time_key("horizon, up to which survival is averaged", above=0, example=18)
+    horizon: Array = time_key(
+        "horizon, up to which survival is averaged", above=0, example=18, is_definition=True
+    )
 
     def at_size(self, trial: Trial) -> "RestrictedMean":
         """Return the test with the accrual time that this trial's size takes."""
