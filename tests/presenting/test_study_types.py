@@ -83,7 +83,7 @@ def test_an_outsiders_sentence_changes_only_at_its_placeholders(cli, write):
     source = PLUGIN.replace("def power(", members).replace("shift in location", "{group1 shift}")
     spec = write("s.yaml", f"{MINE}study_type: case-control")
     assert cli("run", spec, "--plugin", write("mine.py", source)).exit_code == 0
-    assert dk.run(spec)[0].warnings == ["Noise: 1 is low for treatment proportion, in {a set}."]
+    assert dk.run(spec)[0].warnings == ["noise: 1 is low for treatment proportion, in {a set}."]
     assert dk.parameters_of(dk.find_test("mine"))["shift"].help == "treatment shift"
     text = dk.paragraph(spec)
     assert "a shift of 0.5 among the cases" in text
