@@ -62,7 +62,7 @@ class Description(NamedTuple):
     line: int
 
     def questions(self, rows: Iterable[Scenario]) -> list[Question]:
-        """Return the questions of the rows that have this key without giving it themselves."""
+        """Return the `Question` of each row that has this choice, but does not give it itself."""
         lacking = (x for x in rows if self.key not in x.values.keys() - x.origin.inherited)
         return [x for x in _questions(lacking) if self.key in x.choices]
 

@@ -60,7 +60,7 @@ def implied_by(catalogue: Catalogue, keys: Collection[str]) -> set[str]:
 
 
 def form_in_use(forms: Forms, given: Collection[str]) -> Form:
-    """Return the shortest of the forms that hold most of the given keys."""
+    """Return the shortest form that holds most of the given keys; with none given, the first."""
     is_open = forms.keys.isdisjoint(given)
     return forms.ordered[0] if is_open else nearest_form(sorted(forms.ordered, key=len), given)
 

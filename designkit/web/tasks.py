@@ -76,7 +76,7 @@ def figures(keys: Keys, width: int, solved: Results | None = None) -> list[dict[
 
 
 def report(folder: str, keys: Keys) -> bytes:
-    """Write the scenario's Word report in a temporary folder, and return its bytes."""
+    """Write the scenario's Word report in the caller's folder, and return its bytes."""
     api.report(_limited_spec(keys), Path(folder, "report.docx"))
     return Path(folder, "report.docx").read_bytes()
 
@@ -101,7 +101,7 @@ def verification(keys: Keys) -> dict[str, Any]:
 
 
 def simulated_answer(keys: Keys) -> dict[str, Any]:
-    """Return the `answer` to a scenario that asks for a simulation, and that in a sentence."""
+    """Return the `answer` to a simulated scenario, with a sentence on it if it was solved."""
     found = answer(keys)
     if found.get("figures") and found["simulated"]:
         found["sentence"] = simulation.answer_sentences(Solution.of(found["simulated"][0]))

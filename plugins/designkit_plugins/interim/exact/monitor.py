@@ -115,7 +115,7 @@ class ExactMonitor(Monitor):
         return self._favourable_count[row] + 1, self._size[row] - self._favourable_count[row] + 1
 
     def _future_share(self, assume: str, row: int) -> float:
-        """Return the probability of a favourable outcome from here on, under an assumption."""
+        """Return the chance of a favourable outcome from here on: planned, null or as observed."""
         if assume == "planned":
             return float(favourable(self.count.share, 1, self.side)[row])
         if assume == "no-effect":
