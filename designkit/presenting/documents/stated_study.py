@@ -6,6 +6,8 @@ from designkit.checking.audit.case import AuditCase
 from designkit.checking.audit.claims import claims_of
 from designkit.checking.audit.stated_studies import Run, stated_runs
 from designkit.contract.events import FOLLOW_UP
+from designkit.contract.layouts import Clusters
+from designkit.numerics.rounding import is_whole
 from designkit.presenting import adequacy
 from designkit.solving.results import Result
 from designkit.solving.solution import Solution, resolved, scenario_of
@@ -41,8 +43,16 @@ def stated_study(solution: Solution) -> Solution | None:
     for runs in stated_runs([case])[case].values():
         one = _one_study(runs)
         if one and math.isclose(one.outputs.get(model.aim.key, math.nan), achieved):
-            return Solution.of(one)
+            stated = Solution.of(one)
+            return stated if _has_whole_clusters(stated) else None
     return None
+
+
+def _has_whole_clusters(solution: Solution) -> bool:
+    """Return whether any clusters are all full. A stated size may fill only part of one."""
+    groups = solution.study.trial.sample.groups
+    is_clustered = isinstance(solution.catalogue.sizes, Clusters)
+    return not is_clustered or all(is_whole(group.units).all() for group in groups)
 
 
 def _one_study(runs: list[Run]) -> Result | None:
