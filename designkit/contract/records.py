@@ -331,6 +331,10 @@ class Findings:
     said: Sequence[str] = ()  # outputs that the opening or the tables give
     # Each outcome's power, as "90% power". A protocol gives these in place of `after_size`.
     by_outcome: Sequence[str] = attrs.field(default=(), kw_only=True)
+    # For a test whose size does not count everyone: all who are enrolled, as "50 cases and 100
+    # controls". A protocol gives this in place of the size, its `setting` and `after_size`.
+    enrolled: str = attrs.field(default="", kw_only=True)
+    remaining: str = attrs.field(default="", kw_only=True)  # after dropout, as "45 sets"
 
 
 @attrs.frozen

@@ -143,6 +143,46 @@ def _is_within_rounding(result: Result) -> bool:
     return is_short and outputs["adequacy"] == "sufficient"
 
 
+def shortfall(result: Result) -> str:
+    """Say that no reading of what is stated reaches the target, and which size does; or return "".
+
+    Readings that miss it by different amounts have the adequacy `unclear`, but none is enough.
+    """
+    outputs, key = result.outputs, f"{result.aim}_at_stated"
+    names = (key, *(f"{key}_{ending}" for ending in ("if_analysed", *OTHER_MEANINGS)))
+    values = [outputs[name] for name in names if name in outputs]
+    target = result.inputs.get(result.aim, claims(result).get(result.aim))
+    if len(values) < 2 or not isinstance(target, float):
+        return ""
+    solution = Solution.of(result)
+    verdicts = {judged(solution.model.aim, value, target) for value in values}
+    has_other_cause = outputs.get("adequacy") == "unclear" and len(verdicts) == 1  # a stated time
+    if "sufficient" in verdicts or has_other_cause:
+        return ""
+    text = f"{'neither' if len(values) == 2 else 'none of these'} reaches the target of "
+    text += wording.aim_value(solution, target, exact=True)
+    return f"{text}, which needs {_needed(result)}" if solution.question.is_size else text
+
+
+def _needed(result: Result) -> str:
+    """Word the computed size briefly: "464 enrolled (440 analysed)"."""
+    outputs = result.outputs
+    clusters = "clusters_enrolled" if "clusters_enrolled" in outputs else "clusters_total"
+    keys = (key for key in ("n_screened", clusters, "events") if key in outputs)
+    parts = [_SIZE_PHRASES[key].format(f"{outputs[key]:,.0f}") for key in keys]
+    if (total := outputs.get("n_total")) and outputs.get("n_enrolled", total) != total:
+        parts.append(f"{outputs['n_enrolled']:,} enrolled ({total:,} analysed)")
+    elif total:
+        parts.append(f"{total:,} analysed")
+    return " with ".join([parts[0], listed(parts[1:])] if parts[1:] else parts)
+
+
+def verdict_in_words(result: Result) -> str:
+    """Word the adequacy briefly, as for a table's cell."""
+    verdict = result.outputs["adequacy"]
+    return "too few either way" if verdict == "unclear" and shortfall(result) else VERDICTS[verdict]
+
+
 def _verdict_clause(result: Result) -> str:
     """Return the verdict as a clause that follows what the stated values achieve, or ""."""
     verdict = result.outputs.get("adequacy")
@@ -150,6 +190,8 @@ def _verdict_clause(result: Result) -> str:
         return ""
     if "adequacy_in_doubt" in result.outputs:
         return f", but only by the {source_of(result)}"
+    if missed := shortfall(result):
+        return f"; {missed}"
     if verdict == "unclear":
         return "; whether that is enough depends on which is meant"
     if _is_within_rounding(result):

@@ -143,6 +143,8 @@ def verdict_of(solution: Solution) -> tuple[str, str]:
     target = result.inputs.get(aim.key, solution.achieved)
     if verdict == "sufficient" and after_dropout and judged(aim, after_dropout, target) != verdict:
         return "unclear", "sufficient only if all are analysed"
+    if verdict == result.outputs.get("adequacy"):
+        return verdict, adequacy.verdict_in_words(result)
     return verdict, adequacy.VERDICTS.get(verdict, "")
 
 

@@ -225,7 +225,7 @@ def test_pooling_the_clusters_of_two_sds_raises_the_level():
 
 def test_the_text_gives_each_clusters_enrolment():
     text = dk.paragraph(MEANS | GROUPED | {"power": 0.8, "dropout": 0.25})
-    assert "11 clusters in the treatment group, with an average of 13.4 enrolled" in flat(text)
+    assert "11 clusters in the treatment group, with about 13 enrolled" in flat(text)
 
 
 @pytest.mark.parametrize(

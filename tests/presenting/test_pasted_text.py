@@ -5,8 +5,11 @@ from scipy import stats
 
 import designkit as dk
 from designkit.presenting.documents import plots, report, simulation_check
+from designkit.presenting.documents.paragraph import paragraphs
 from designkit.presenting.documents.renderers import as_markdown
+from designkit.presenting.tables import terminal
 from designkit.solving.solution import Solution
+from designkit.web import headline
 
 MEANS = {"test": "two-sample", "delta": -5, "sd": 12, "power": 0.9}
 SURVIVAL = {"test": "log-rank", "hazard_ratio": 0.7, "median2": 12, "unit": "months"}
@@ -152,3 +155,76 @@ def test_a_simulated_power_is_given_with_what_it_shows(power, error, runs, endin
     outputs = {"verdict": "agrees", "simulated_power": power, "simulated_power_se": error}
     text = simulation_check.sentence(Solution.of(dk.solve(**MEANS)), outputs, runs)
     assert text.endswith(ending)
+
+
+# 420 give 76.0% as enrolled and 78.2% as analysed.
+SHORT = {"test": "ordinal", "shares2": [0.25, 0.15, 0.2, 0.15, 0.12, 0.13], "odds_ratio": 1.6}
+SHORT |= {"power": 0.8, "dropout": 0.05, "stated_n_total": 420}
+SCREENED = {"test": "proportion", "accuracy": "sensitivity", "p": 0.92, "p0": 0.82}
+SCREENED |= {"method": "exact", "sides": 1, "alpha": 0.025, "prevalence": 0.25, "dropout": 0.08}
+MATCHED = {"test": "matched", "odds_ratio": 1.6, "p2": 0.18, "controls_per_case": 3}
+MATCHED |= {"exposure_correlation": 0.15, "power": 0.9, "dropout": 0.1}
+CLUSTERS = {"design": "cluster", "cluster_size": 35, "icc": 0.06}
+SOLVED = {"test": "two-proportions", "p2": 0.08, "direction": "below", "n_total": 7200}
+SOLVED |= {"power": 0.8}
+
+
+@pytest.mark.parametrize(
+    ("change", "is_short"), [({}, True), ({"stated_n_total": 490, "dropout": 0.2}, False)]
+)
+def test_a_size_that_is_short_however_it_is_read_is_called_short(text_of, change, is_short):
+    keys = SHORT | change
+    solution = Solution.of(dk.run(keys)[0])
+    page, lines = headline.lines_of(solution), terminal.answer_lines(solution)
+    said = "neither reaches the target of 80%, which needs 464 enrolled (440 analysed)"
+    for text in (text_of(keys), " ".join(page), " ".join(lines)):
+        assert (said in text) == is_short
+        assert ("depends on which is meant" in text) != is_short
+    assert (headline.verdict_of(solution)[1] == "too few either way") == is_short
+
+
+@pytest.mark.parametrize(
+    ("keys", "said", "unsaid"),
+    [
+        (SCREENED | {"power": 0.9}, ["results from 119", "to take about 520"], "will screen 520"),
+        (SCREENED | {"n_screened": 500}, ["about 115 remain", "If that many are"], "until"),
+        (
+            MEANS | {"dropout1": 0.2, "dropout2": 0.04},
+            ["allocation is unequal, to allow for the unequal dropout", "analysed in a 1:1 ratio"],
+            "departs",
+        ),
+        (MEANS | {"dropout1": 0.1, "dropout2": 0.1}, ["in a 1:1 ratio"], "unequal"),
+        (MEANS | CLUSTERS | {"dropout": 0.05, "cluster_cv": 0.5}, ["about 37 part"], "36."),
+        (
+            MATCHED,
+            ["460 cases and 1,380 matched controls (1,840 people).", "414 sets remain"],
+            "people in all",
+        ),
+        (OUTCOMES | {"testing": "holm"}, ["% power under this procedure"], "% power, assuming"),
+        (OUTCOMES | {"success": "all"}, ["% power, assuming"], "under this procedure"),
+        *(
+            (
+                SOLVED | {"solve": key},
+                ["% in the treatment group), ", "a proportion of 8% in the control group"],
+                "and 8% in",
+            )
+            for key in ("risk_ratio", "p1")
+        ),
+        (
+            SURVIVAL | {"hazard_ratio": [0.7, 0.75]},
+            ["number of events, expected about 15 months after the last participant enters"],
+            "for at least",
+        ),
+        (
+            OUTCOMES | CLUSTERS | {"design": "cluster + several-outcomes"},
+            ["For the first outcome, with an intracluster"],
+            "With an intra",
+        ),
+        (MEANS | CLUSTERS, ["With an intracluster"], "first outcome"),
+    ],
+)
+def test_the_text_says_what_is_fixed_and_what_only_follows(keys, said, unsaid):
+    text = paragraphs(list(dk.run(keys)))[0]
+    for part in said:
+        assert part in text
+    assert unsaid not in text

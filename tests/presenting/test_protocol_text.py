@@ -63,7 +63,7 @@ def of_kind(blocks, kind):
             "hazard of 0",
         ),
         (CLUSTERS, ["30 clusters", "25 participants in each, 750", "20 remain", "1.95"], "subject"),
-        (SPECIFICITY, ["screen 270 people to find about 229", "remaining 217"], "find about 217"),
+        (SPECIFICITY, ["usable results from 217", "take about 270 people"], "screen 270"),
         (
             TRIAL | {"sd": 10, "power": 0.8, "stated_n_total": 126},
             ["randomise 126", "79.5% power", "within rounding", "128 participants"],
@@ -72,7 +72,7 @@ def of_kind(blocks, kind):
         (
             TRIAL | {"ratio": 2, "dropout1": 0.3, "dropout2": 0},
             ["263 in the treatment group and 92 in the control", "(184 in the treatment"],
-            "2:1",
+            "control group, in a 2:1",
         ),
         (
             TRIAL | {"stated_n1": 200, "stated_n2": 100},

@@ -35,7 +35,7 @@ PREVALENCE = {"test": "proportion", "p": 0.3, "half_width": 0.05, "dropout": 0.2
         (
             "diagnostic",
             PREVALENCE | {"p": 0.9, "prevalence": 0.2},
-            ["174 participants with the disease", "remaining 139"],
+            ["139 participants with the disease", "about 870 people"],
         ),
     ],
 )

@@ -12,6 +12,8 @@ from designkit.contract.sizes import TwoGroups, counted
 from designkit.presenting import wording
 from designkit.solving.solution import Solution
 
+_ROUNDED_FROM = 10  # a smaller mean cluster size keeps its decimal
+
 
 class _Counts(NamedTuple):
     """A number of subjects or clusters, in all and in each group where that is known."""
@@ -141,8 +143,10 @@ def _allocated(solution: Solution, counts: _Counts, noun: str) -> str:
 
 
 def _in_each_cluster(solution: Solution, subjects: int, clusters: int) -> str:
-    """Word the subjects in one cluster: "25", or "an average of 23.5"."""
+    """Word the subjects in one cluster: "25", "about 37", or "an average of 3.5"."""
     levels = (level for group in solution.study.sample.groups for level in group.clusters)
+    if subjects % clusters and subjects / clusters >= _ROUNDED_FROM:
+        return f"about {subjects / clusters:,.0f}"
     if subjects % clusters or any(level.size_cv for level in levels):
         return f"an average of {round(subjects / clusters, 1):,g}"
     return f"{subjects // clusters:,}"
@@ -161,8 +165,12 @@ def _enrolled(solution: Solution, setting: Sequence[str]) -> str:
         noun = "people"
     up_to = "up to " if wording.may_stop(solution) and "events" not in outputs else ""
     verb, who = _verb(solution), _allocated(solution, subjects, noun)
-    if screened := (solution.result.inputs | outputs).get("n_screened"):
-        verb = f"screen {screened:,.0f} people to find about"
+    if own := wording.findings_of(solution)[0].enrolled:
+        return f"{verb} {up_to}{own}"
+    if _screens_until_found(solution):
+        return _screening(solution, setting, up_to)
+    if screened := solution.result.inputs.get("n_screened"):
+        verb = f"screen {screened:,.0f} people and expect to find about"
     elif isinstance(sizes, Clusters):
         clusters = _counts(solution, "clusters", enrolled=True)
         each = _in_each_cluster(solution, subjects.total, clusters.total)
@@ -175,6 +183,22 @@ def _enrolled(solution: Solution, setting: Sequence[str]) -> str:
         is_bare_total = who.startswith(counted(subjects.total, noun))  # clusters may be randomised
         verb = terms.enrol if is_bare_total else verb
     return _with_setting(f"{verb} {up_to}{who}", setting)
+
+
+def _screens_until_found(solution: Solution) -> bool:
+    """Return whether the number analysed is fixed, so that the number screened is only expected."""
+    return "n_screened" in solution.result.outputs.keys() - solution.result.inputs.keys()
+
+
+def _screening(solution: Solution, setting: Sequence[str], up_to: str) -> str:
+    """Return what follows "We will" where screening goes on until enough are found."""
+    who = _allocated(solution, _counts(solution, "n", enrolled=False), subjects_noun(solution))
+    people = _with_setting(f"about {solution.result.outputs['n_screened']:,} people", setting)
+    allowance = losses(solution) and f", allowing for {losses(solution)}"
+    return (
+        f"continue screening until we have usable results from {up_to}{who}, which is expected to "
+        f"take {people}{allowance}"
+    )
 
 
 def _with_setting(text: str, setting: Sequence[str]) -> str:
@@ -236,11 +260,37 @@ def losses(solution: Solution) -> str:
     return text
 
 
+def _has_remainder(solution: Solution) -> bool:
+    """Return whether fewer are analysed than the opening sentence counts."""
+    outputs = solution.result.outputs
+    has_losses = outputs.get("n_enrolled", outputs.get("n_total")) != outputs.get("n_total")
+    return has_losses and not _screens_until_found(solution)
+
+
+def _reason_for_allocation(solution: Solution) -> Iterator[str]:
+    """Yield why the groups are enrolled in another ratio than they are analysed in, if they are."""
+    inputs = solution.result.inputs
+    is_same_dropout = inputs.get("dropout1", 0) == inputs.get("dropout2", 0)
+    if is_same_dropout or isinstance(solution.catalogue.sizes, Clusters):
+        return
+    before, after = (
+        ratio_in_words(solution, _counts(solution, "n", enrolled=x)) for x in (True, False)
+    )
+    if after and not before:
+        noun = "allocation" if is_randomised(solution) else "enrolment"
+        how = "is unequal" if {*after.split(":")} == {"1"} else f"departs from {after}"
+        yield (
+            f"The {noun} {how}, to allow for the unequal {wording.terms(solution).dropout}, so "
+            f"that the groups are analysed in {wording.article(after)} ratio."
+        )
+
+
 def analysed(solution: Solution) -> Iterator[str]:
     """Yield the sentences on those who remain after dropout, and on the number of events."""
     outputs = solution.result.outputs
-    if outputs.get("n_enrolled") != outputs.get("n_total") and "n_enrolled" in outputs:
+    if _has_remainder(solution):
         yield f"After {losses(solution)}, {_remaining(solution)}."
+        yield from _reason_for_allocation(solution)
     if "events" in outputs:
         yield _events_sentence(solution)
 
@@ -248,7 +298,7 @@ def analysed(solution: Solution) -> Iterator[str]:
 def analysed_as_subject(solution: Solution) -> str:
     """Word one group after dropout as the subject of a sentence, or return "" for other sizes."""
     outputs = solution.result.outputs
-    has_losses = outputs.get("n_enrolled", outputs.get("n_total")) != outputs.get("n_total")
+    has_losses = _has_remainder(solution) and not wording.findings_of(solution)[0].remaining
     is_one_count = _group_count(solution) == 1 and not isinstance(solution.catalogue.sizes, Layout)
     if not (has_losses and is_one_count) or outputs.keys() & {"events", "clusters_total"}:
         return ""
@@ -258,12 +308,15 @@ def analysed_as_subject(solution: Solution) -> str:
 def _remaining(solution: Solution) -> str:
     """Return the clause on those who are analysed: "246 remain for analysis"."""
     sizes, subjects = solution.catalogue.sizes, _counts(solution, "n", enrolled=False)
+    if own := wording.findings_of(solution)[0].remaining:
+        return f"{own} remain for analysis"
     if isinstance(sizes, Layout):
         return f"the analysis has {_own_layout(solution)}"
     if not isinstance(sizes, Clusters):
         groups = _by_group(solution, subjects, are_subjects=True)
         groups = f" ({groups})" if groups and subjects.first != subjects.second else ""
-        return f"{subjects.total:,} remain for analysis{groups}"
+        about = "about " if "n_screened" in solution.result.inputs else ""
+        return f"{about}{subjects.total:,} remain for analysis{groups}"
     clusters = _counts(solution, "clusters", enrolled=False).total
     if clusters != _counts(solution, "clusters", enrolled=True).total:
         everyone = counted(subjects.total, subjects_noun(solution))

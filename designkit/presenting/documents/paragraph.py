@@ -95,6 +95,8 @@ def facts_of(solution: Solution, varying: Collection[str] = (), **options: Any) 
         assumed = [_as_assumption(solution, phrases.effect), *assumed]
     if outcome and is_detected and effect and effect.in_outcome_units and _is_plain_mean(solution):
         goal, outcome = f"{goal} in {outcome}", ""
+    if phrases.consequences:
+        goal += f" ({listed(phrases.consequences)})"
     analysis, (level, level_sentences) = claims.analysis(solution), claims.level(solution)
     details = [words.analysis.details, *wording.findings_of(solution)[0].after_details]
     details += phrases.sentences
@@ -149,6 +151,8 @@ def _design_sentences(solution: Solution) -> tuple[list[str], list[str]]:
     for (abilities, _), found in zip(solution.study.layers, findings, strict=True):
         own = words.by_plugin[abilities.name]
         texts = [own.details, *found.after_details]
+        if own.details and _differs_by_outcome(solution, abilities.parameters):
+            texts[0] = f"For the first outcome, {own.details[0].lower()}{own.details[1:]}"
         if own is words.aim:  # its details are those of the analysis
             texts = [*found.after_details]
         elif not (own.details or own.setting or own.analysis or own.level or own.notes):
@@ -159,6 +163,13 @@ def _design_sentences(solution: Solution) -> tuple[list[str], list[str]]:
         else:
             design += texts
     return list(split_sentences(design)), list(split_sentences(stopping))
+
+
+def _differs_by_outcome(solution: Solution, keys: Collection[str]) -> bool:
+    """Return whether a further outcome can have its own value of a given key among these."""
+    catalogue, result = solution.catalogue, solution.result
+    given = {*result.inputs, result.solved}.difference(result.defaults).intersection(keys)
+    return any(f"{x}_{key}" in catalogue.parameters for x in catalogue.outcomes for key in given)
 
 
 class _Outcome(NamedTuple):
@@ -259,6 +270,8 @@ def _planning_text(
     subject = "This gives"
     if facts.design or (any(context) and not sizes):
         subject = "The study then has" if facts.design else "This sample size gives"
+    if "n_screened" in solution.result.inputs:  # the number that is found is random
+        subject = "If that many are found, the study has"
     if ACHIEVED in facts.goal and not is_sentence(facts.goal):
         remaining = "" if facts.design else enrolment.analysed_as_subject(solution)
         subject, sizes = (remaining, []) if remaining else ("The study", sizes)
@@ -569,7 +582,7 @@ def _openings(solution: Solution) -> Sentences:
 
 def _after_size(solution: Solution) -> Sentences:
     """Yield the plugins' sentences on the answer, but for what other sentences give."""
-    findings = (each for each in wording.findings_of(solution) if not each.by_outcome)
+    findings = (x for x in wording.findings_of(solution) if not (x.by_outcome or x.enrolled))
     texts = (text for each in findings for text in each.after_size)
     stopping = _design_sentences(solution)[1]
     return (text for text in split_sentences(texts) if text not in stopping)

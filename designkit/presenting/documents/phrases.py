@@ -36,6 +36,7 @@ class Phrases(NamedTuple):
     setting: list[str]  # these follow the number to enrol
     claim: str  # a plugin's own words for what the study is to show
     effect: str  # "a hazard ratio of 0.7"
+    consequences: list[str]  # the level of a group that follows from a solved effect
     assumed: list[str]
     observed: list[str]  # at an interim analysis
     by_outcome: dict[str, list[str]]  # the assumed values of each further outcome
@@ -58,11 +59,7 @@ def phrases_of(
     words, parameters = wording.words_of(solution), solution.catalogue.parameters
     values = _Values(solution, varying, {*unworded, *words.unworded})
     plugins = [words.test, *words.all_designs, *filter(None, [words.aim])]
-    filled = {text: values.fill(text) for each in plugins for text in each.setting}
-    # Where events end the study, the sentence on them gives the follow-up, as only expected.
-    is_expected = enrolment.follow_up_expected(solution) is not None
-    is_expected = is_expected and not (varying and solution.question.is_size)
-    setting = [filled[x] for x in filled if not (is_expected and FOLLOW_UP in _keys_in(x))]
+    setting = [x for each in plugins for text in each.setting for x in _setting(values, text)]
     values.forget_outputs()
     claim = next((x.claim for x in ([words.aim] if words.aim else plugins[::-1]) if x.claim), "")
     claim = "" if varying and ACHIEVED in claim else values.fill(claim)  # a grid has several values
@@ -75,6 +72,8 @@ def phrases_of(
     observed = list(values.plain([key for key in values.unsaid if parameters[key].observed]))
     effect_key = values.effect_key()
     effect, assumed = "" if effect_key else values.derived_effect(), []
+    is_detected = (effect_key or effect) and detects_effect(solution) and not (claim or by_outcome)
+    consequences = list(values.consequences(effect_key)) if is_detected else []
     for template in (text for each in plugins for text in each.phrases if not by_labels):
         keys = _keys_in(template)
         if keys and {*keys}.isdisjoint(values.unsaid):  # nothing in it is left to say
@@ -88,8 +87,25 @@ def phrases_of(
     assumed = [*values.plain(list(values.unsaid)), *assumed]
     assumed.sort(key=values.order)
     sentences = [*values.priors(), *values.choices()]
-    setting = list(filter(None, setting))
-    return Phrases(setting, claim, effect, assumed, observed, by_outcome, sentences)
+    return Phrases(setting, claim, effect, consequences, assumed, observed, by_outcome, sentences)
+
+
+def _setting(values: "_Values", template: str) -> list[str]:
+    """Fill a phrase that follows the number to enrol, or leave it out.
+
+    Where events end the study, the follow-up is only expected. The sentence on the events gives
+    it, but a grid of sizes has no such sentence.
+    """
+    solution = values.solution
+    if FOLLOW_UP not in _keys_in(template) or enrolment.follow_up_expected(solution) is None:
+        text = values.fill(template)
+    else:
+        text = values.fill(
+            f"and analyse after the required number of events, expected about "
+            f"{{value {FOLLOW_UP}}} after the last {wording.terms(solution).participant} enters"
+        )
+        text = text if values.varying and solution.question.is_size else ""
+    return [text] if text else []
 
 
 def is_sentence(claim: str) -> bool:
@@ -218,6 +234,22 @@ class _Values:
         has_levels = any(map(self._group_label, self.unsaid))  # they show the direction
         value = abs(effect.value) if has_levels and not effect.null else effect.value
         return f"{article(effect.label)} of {wording.on_effect_scale(solution, value, 3)}"
+
+    def consequences(self, effect_key: str | None) -> Iterator[str]:
+        """Yield each group's level that is not given, but follows from a solved effect."""
+        result, catalogue = self.solution.result, self.solution.catalogue
+        if result.solved not in catalogue.with_role("effect"):
+            return
+        labels = {key: label for key in self.known if (label := self._group_label(key))}
+        given = {label[3] for key, label in labels.items() if key in result.inputs}
+        for key, label in labels.items():
+            is_level = self.parameters[key].role in ("effect", "baseline")
+            follows = key == result.solved or (is_level and label[3] in given)
+            if follows and key not in (*result.inputs, effect_key):
+                noun = wording.in_protocol(self.solution, label[3])
+                where = f"{{trial in|among}} {{group{label[2]}}}"
+                text = f"{article(noun)} of {self._take(key)} {where}"
+                yield wording.in_protocol(self.solution, text)
 
     def outcome_of(self, key: str) -> str:
         """Return the name of the further outcome that a key belongs to, or "" for the first."""

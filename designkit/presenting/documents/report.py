@@ -460,8 +460,8 @@ def _stated_cell(solution: Solution, results: list[Result]) -> str:
     if key not in result.outputs:
         return f"{size}: not judged" if adequacy.stated_sizes(result) else ""
     value = _output_range(results, key, partial(wording.aim_value, solution))
-    verdicts = dict.fromkeys(x.outputs["adequacy"] for x in results if "adequacy" in x.outputs)
-    verdict = " or ".join(adequacy.VERDICTS[each] for each in verdicts)
+    verdicts = (adequacy.verdict_in_words(x) for x in results if "adequacy" in x.outputs)
+    verdict = " or ".join(dict.fromkeys(verdicts))
     doubted = [x.outputs["adequacy_in_doubt"] for x in results if "adequacy_in_doubt" in x.outputs]
     if doubted:
         real = adequacy.VERDICTS[doubted[0]]

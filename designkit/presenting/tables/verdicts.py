@@ -78,6 +78,8 @@ def _audited(result: Result) -> Iterator[str]:
                 text += f"; {layout.output_text(result, f'{name}_{ending}')} {condition}"
         if "alpha_at_stated" in outputs:
             text += f"; but the rule's level is {figure(outputs['alpha_at_stated'], 3)}"
+        if missed := adequacy.shortfall(result):
+            text += f"; {missed}"
         if more := adequacy.ample(result):
             text += f"; the study is {more}"
         judgement = f"{outputs['adequacy']}: " if "adequacy" in outputs else ""

@@ -367,6 +367,7 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
             in_order = self.testing in (None, "in-order")
             label = "Power with all before it" if in_order else "Power under the procedure"
             rows.append(dk.Row(label, each, "chance"))
+            powers = [f"{x} under this procedure" for x in powers]
             condition = ", as each needs those before it to be significant" if in_order else ""
             text = f"Under this procedure, the power is {dk.listed(by_name(each))}{condition}."
             if not in_order:  # in a sequence, these two are the powers of the last and the first

@@ -74,8 +74,8 @@ class TreatedInGroups(protocols.ChangesSample, protocols.DescribedDesign):
         clusters, analysed = answer.outputs["clusters1"], answer.outputs["n1"]
         text = f"The analysis has {clusters:,} clusters in {where}."
         if (enrolled := answer.outputs.get("n1_enrolled", analysed)) != analysed:
-            each = f"{round(enrolled / clusters, 1):,g}"
-            each = f"an average of {each}" if enrolled % clusters else each
+            mean = enrolled / clusters
+            each = f"{'about ' if enrolled % clusters else ''}{round(mean, int(mean < 10)):,g}"
             text = f"There are {clusters:,} clusters in {where}, with {each} enrolled in each."
         return dk.Findings(after_details=[text])
 

@@ -85,7 +85,15 @@ class _MatchedSets(protocols.Described, protocols.Estimates, protocols.Simulated
         controls, cases = answer.outputs["n_controls"], answer.outputs["n"]
         text = f"The analysis has {controls:,} controls, and {cases + controls:,} people in all."
         lost = "Whole matched sets are taken to be lost, so controls are invited in step."
-        return dk.Findings(after_size=[text], notes=[] if self.dropout is None else [lost])
+        invited = answer.outputs.get("n_enrolled", cases)
+        matched = answer.outputs.get("n_controls_enrolled", controls)
+        return dk.Findings(
+            after_size=[text],
+            notes=[] if self.dropout is None else [lost],
+            enrolled=f"{invited:,} cases and {matched:,} matched controls "
+            f"({invited + matched:,} people)",
+            remaining=f"{cases:,} sets",
+        )
 
     def _words(self, name: str, method: str, notes: str = "") -> dk.Words:
         """Describe the matched sets, and the analysis of this name, for a protocol."""
