@@ -242,7 +242,7 @@ def allocation(solution: Solution, setting: Sequence[str], lead: str = "We will"
             " ({group1_name} to {group2_name})" if groups or {*ratio.split(":")} != {"1"} else ""
         )
         how = f" in {wording.article(ratio)} ratio{wording.in_protocol(solution, order)}"
-    elif count > 1 and not solution.catalogue.sizes.groups:
+    elif count > 1 and not isinstance(solution.catalogue.sizes, TwoGroups | Layout):
         group = wording.words_of(solution).test.group
         how = f" {'to' if is_randomised(solution) else 'in'} {count} {group}s"
     if ratio and _assigns_by_name(solution):

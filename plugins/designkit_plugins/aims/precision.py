@@ -85,16 +85,17 @@ class HalfWidth(
 
     def _half_width(self, test: dk.Test, seen: Trial) -> Array:
         """Return half of the confidence interval's width; on the log scale for a ratio."""
-        abilities = dk.abilities(test)
+        abilities, df = dk.abilities(test), ask(test, OwnStatistic.error_df, seen)
         if abilities.interval_limits:
             lower, upper = abilities.interval_limits(test, seen)
-            return (np.log(upper / lower) if self.is_for_ratios else upper - lower) / 2
-        assert abilities.information is not None
-        df = ask(test, OwnStatistic.error_df, seen)
-        critical = seen.critical_z if df is None else dk.t_critical(seen.tail_alpha, df)
-        if df is not None and self.width_probability is not None:
-            critical = critical * np.sqrt(chdtri(df, 1 - self.width_probability) / df)
-        return critical / np.sqrt(abilities.information(test, seen))
+            half_width = (np.log(upper / lower) if self.is_for_ratios else upper - lower) / 2
+        else:
+            assert abilities.information is not None
+            critical = seen.critical_z if df is None else dk.t_critical(seen.tail_alpha, df)
+            half_width = critical / np.sqrt(abilities.information(test, seen))
+        if df is None or self.width_probability is None:
+            return half_width
+        return half_width * np.sqrt(chdtri(df, 1 - self.width_probability) / df)
 
     def _measure(self, test: dk.Test, half_width: Numbers) -> Array:
         """Convert a half-width from the test's scale to that of the aim's key; here, unchanged."""

@@ -608,8 +608,12 @@ class LogRank(
         """Return the test with the survival curves that `event_probability` implies at one time."""
         share = trial.sample.groups[0].subjects / trial.sample.subjects
         survival = np.exp(-control_hazard(self.event_probability, self.ratio, share))
-        dropped: dict[str, Any] = {"event_probability": None, "sized_trial": None}
-        return attrs.evolve(self, survival2=survival, method="integral", **dropped)
+        # The curves replace every other form of the two groups' survival.
+        others = "event_probability sized_trial hazard1 hazard2 median1 median2 survival1 at_time"
+        dropped: dict[str, Any] = dict.fromkeys(others.split())
+        return attrs.evolve(
+            self, hazard_ratio=self.ratio, survival2=survival, method="integral", **dropped
+        )
 
     def _uneven_split_doubt(self, trial: Trial) -> dk.Notice:
         """Doubt a closed formula's power, as it ignores that events split unevenly by group.
