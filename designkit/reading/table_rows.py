@@ -111,9 +111,11 @@ class Table:
         readable = (cells for _, cells in first_rows if not isinstance(cells, Unreadable))
         own_rows = takewhile(lambda cells: not is_repeated_header(cells), readable)
         rows = [filled_cells(cells) for cells in own_rows]
-        named = filled_cells(header).items()
-        others = {at: x for at, x in named if key_of(x) not in keep and not is_key(x)}
-        width, used = _width(header, rows, others), set[int]().union(*rows)
+        used = set[int]().union(*rows)
+        # Looking up a key imports every plugin, and matters only if some column is empty.
+        named = {} if used.issuperset(range(len(header))) else filled_cells(header)
+        others = {at: x for at, x in named.items() if key_of(x) not in keep and not is_key(x)}
+        width = _width(header, rows, others)
         # The header's cells that are no key, and are over an empty column or beside the table.
         self.loose = {at: x for at, x in others.items() if at >= width or at not in used}
         _validate_header(line, header, [*self.loose.values()], keep)

@@ -83,10 +83,10 @@ class ActiveRows:
         for notice in notices:
             fallback = default_remedy if notice.doubt and not notice.key else None
             for index, own in by_index(notice, self.model, self.values, fallback):
-                first_word = own.statement.partition(" ")[0].rstrip(":,")
-                if first_word[:1].islower() and first_word not in keys:
-                    own.statement, own.template = map(_capitalised, (own.statement, own.template))
-                self.notices.setdefault(int(self.rows[index]), []).append(own)
+                text = own.statement
+                if text[:1].islower() and text.partition(" ")[0].rstrip(":,") not in keys:
+                    own.statement, own.template = _capitalised(text), _capitalised(own.template)
+                self.notices.setdefault(self.rows.item(index), []).append(own)
 
 
 def _capitalised(text: str) -> str:
@@ -110,13 +110,20 @@ def by_index(
         fallback = default_remedy(model, take(values, indices[:1]))
         offers = [offer or fallback for offer in offers]
     columns = {name: np.ravel(value).tolist() for name, value in notice.values.items()}
-    for index, offer in zip(indices.tolist(), offers, strict=True):
+
+    def worded(index: int, offer: str) -> RowNotice:
         figures = {name: x[index if len(x) > 1 else 0] for name, x in columns.items()}
         template, remedy = with_figures(notice.text, figures), offer
         if notice.remedy:
             remedy = f"{with_figures(notice.remedy, figures)} {offer}".rstrip()
         texts = plain(template), plain(remedy)
-        yield index, RowNotice(notice.kind, *texts, notice.key, figures, template, True, remedy)
+        return RowNotice(notice.kind, *texts, notice.key, figures, template, True, remedy)
+
+    if any(len(x) > 1 for x in columns.values()):
+        by_row = map(worded, indices.tolist(), offers)
+    else:  # rows with the same words share one notice
+        by_row = map({offer: worded(0, offer) for offer in set(offers)}.__getitem__, offers)
+    yield from zip(indices.tolist(), by_row, strict=True)
 
 
 def offered_choices(model: Model, notice: Notice, values: Columns) -> list[str]:

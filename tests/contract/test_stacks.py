@@ -262,8 +262,10 @@ def test_an_outsider_wins_over_a_newer_built_in(cli):
     assert "replaced" in flat(cli("plugins", "list").stdout)
 
 
-def test_a_run_imports_only_the_plugins_that_it_uses():
-    code = f"import sys, designkit; designkit.solve(**{TRIAL}); print(*sys.modules)"
+def test_a_run_imports_only_the_plugins_that_it_uses(write):
+    sheet = write("tidy.csv", "test,delta,sd,power\ntwo-sample,5,12,0.9\n")
+    calls = f"designkit.solve(**{TRIAL}); designkit.run({sheet!r})"
+    code = f"import sys, designkit; {calls}; print(*sys.modules)"
     runs = [subprocess.check_output([sys.executable, "-c", code], text=True) for _ in range(2)]
     loaded = set(runs[1].split())
     assert "designkit_plugins.means.two_sample" in loaded
