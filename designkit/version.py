@@ -1,4 +1,4 @@
-__version__ = "0.4.0.dev2"
+__version__ = "0.4.0"
 
 # The version of the spec and result formats.
 FORMAT = 1
