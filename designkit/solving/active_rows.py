@@ -110,7 +110,9 @@ def by_index(
         fallback = default_remedy(model, take(values, indices[:1]))
         offers = [offer or fallback for offer in offers]
     columns = {name: np.ravel(value).tolist() for name, value in notice.values.items()}
+    varies = any(len(x) > 1 for x in columns.values())
 
+    @cache  # rows with the same figures and offer share one notice
     def worded(index: int, offer: str) -> RowNotice:
         figures = {name: x[index if len(x) > 1 else 0] for name, x in columns.items()}
         template, remedy = with_figures(notice.text, figures), offer
@@ -119,11 +121,8 @@ def by_index(
         texts = plain(template), plain(remedy)
         return RowNotice(notice.kind, *texts, notice.key, figures, template, True, remedy)
 
-    if any(len(x) > 1 for x in columns.values()):
-        by_row = map(worded, indices.tolist(), offers)
-    else:  # rows with the same words share one notice
-        by_row = map({offer: worded(0, offer) for offer in set(offers)}.__getitem__, offers)
-    yield from zip(indices.tolist(), by_row, strict=True)
+    for index, offer in zip(indices.tolist(), offers, strict=True):
+        yield index, worded(index if varies else 0, offer)
 
 
 def offered_choices(model: Model, notice: Notice, values: Columns) -> list[str]:

@@ -78,13 +78,13 @@ def power_doubts(
         )
 
 
-def several_powers_doubt(notices: Sequence[Notice], size: int) -> Notice:
-    """Return the doubt for the rows in which more than one notice gives a figure for the power."""
-    count = np.zeros(size, dtype=int)
-    for notice in notices:
-        if notice.doubt and notice.values.keys() >= {"claimed", "better"}:
-            count += np.asarray(notice.where, dtype=bool)
-    return Notice(count > 1, policy.SEVERAL_POWERS, values={"count": count}, kind="doubt")
+def several_powers_doubts(notices: Sequence[Notice]) -> list[Notice]:
+    """Return a doubt for any rows in which more than one notice gives a figure for the power."""
+    with_figure = [x for x in notices if x.doubt and x.values.keys() >= {"claimed", "better"}]
+    if len(with_figure) < 2:
+        return []
+    count = reduce(np.add, (np.asarray(x.where, dtype=bool).astype(int) for x in with_figure))
+    return [Notice(count > 1, policy.SEVERAL_POWERS, values={"count": count}, kind="doubt")]
 
 
 def width_doubts(study: Study) -> Iterator[Notice]:

@@ -53,7 +53,7 @@ def add_outputs(question: Question, active: ActiveRows) -> Study:
     if model.is_simulated:
         notices = [each for each in notices if not doubts.is_settled_by_simulation(each)]
     elif not study.outcomes:  # with several outcomes, the figures are of different powers
-        notices.append(doubts.several_powers_doubt(notices, active.size))
+        notices += doubts.several_powers_doubts(notices)
     active.warn(notices, doubts.simulation_remedy)
     if model.sides.direction or model.sides.better:
         unsolved = model.study(with_open_unknown(question, model, active.values))
