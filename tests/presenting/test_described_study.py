@@ -5,9 +5,8 @@ import pytest
 from scipy import optimize, stats
 
 import designkit as dk
-from designkit.presenting.documents import plots, report
+from designkit.presenting.documents import plots
 from designkit.presenting.documents.paragraph import paragraphs
-from designkit.presenting.documents.renderers import as_markdown
 from designkit.presenting.documents.sensitivity import sensitivity
 from designkit.presenting.documents.stated_study import described
 from designkit.solving.solution import Solution
@@ -25,19 +24,6 @@ MARGINS = MEANS | {"delta": 0, "alternative": "non-inferiority", "margin": [1, 2
 DETECTABLE = {"test": "two-proportions", "p2": 0.3, "n_per_group": 392, "power": 0.9, "solve": "p1"}
 LOOK = {"test": "conditional-power", "endpoint": "two-proportions", "p1": 0.7, "p2": 0.6}
 LOOK |= {"n_per_group": 300, "n_per_group_interim": 150, "p1_interim": 0.68, "p2_interim": 0.6}
-
-
-@pytest.fixture
-def text_of(monkeypatch):
-    """Write a report as Markdown, without its spec, its simulation or the drawing of figures."""
-    monkeypatch.setattr(plots, "figure_of", lambda *_, **__: None)
-    monkeypatch.setattr(plots, "as_bytes", lambda *_: b"")
-
-    def write(keys):
-        text = as_markdown(report.build_report(dk.run(keys), simulate=False))
-        return (text if isinstance(text, str) else text.decode()).split("### Spec")[0]
-
-    return write
 
 
 def rows_of(keys, label):

@@ -4,9 +4,8 @@ import pytest
 from scipy import stats
 
 import designkit as dk
-from designkit.presenting.documents import plots, report, simulation_check
+from designkit.presenting.documents import simulation_check
 from designkit.presenting.documents.paragraph import paragraphs
-from designkit.presenting.documents.renderers import as_markdown
 from designkit.presenting.tables import terminal
 from designkit.solving.solution import Solution
 from designkit.web import headline
@@ -21,19 +20,6 @@ ORDINAL = {"test": "ordinal", "shares2": [0.3, 0.4, 0.3], "n_per_group": 200, "p
 OUTCOMES = MEANS | {"design": "several-outcomes", "outcome": "pain", "outcome_correlation": 0.2}
 OUTCOMES |= {"second": {"test": "two-sample", "delta": 4, "sd": 10, "outcome": "sleep"}}
 THIRD = {"third": {"test": "two-proportions", "p1": 0.5, "p2": 0.35, "outcome": "response"}}
-
-
-@pytest.fixture
-def text_of(monkeypatch):
-    """Write a report as Markdown, without its spec, its simulation or the drawing of figures."""
-    monkeypatch.setattr(plots, "figure_of", lambda *_, **__: None)
-    monkeypatch.setattr(plots, "as_bytes", lambda *_: b"")
-
-    def write(keys):
-        text = as_markdown(report.build_report(dk.run(keys), simulate=False))
-        return (text if isinstance(text, str) else text.decode()).split("### Spec")[0]
-
-    return write
 
 
 @pytest.mark.parametrize(("interval", "method"), [("wilson", "wilson"), ("exact", "exact")])
