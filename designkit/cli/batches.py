@@ -273,7 +273,7 @@ def _by_columns(earlier: dict[Layout, None], block: "TableBlock") -> Solved:
 
     ``earlier`` holds the layouts of the results so far.
     """
-    from designkit.presenting.tables.csv_blocks import block_as_csv
+    from designkit.presenting.tables.blocks import block_as_csv
 
     return block_as_csv(block, earlier, api.solve_and_judge)
 

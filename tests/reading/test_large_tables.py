@@ -10,7 +10,7 @@ from support import DEEP
 
 import designkit as dk
 from designkit.contract.columns import FIXED_COLUMNS, TRAILING_COLUMNS, Column
-from designkit.presenting.tables import csv_blocks, formats
+from designkit.presenting.tables import blocks, formats
 from designkit.reading import row_ranges, tables
 
 KEYS = [
@@ -73,14 +73,14 @@ def drawn_row(rng, odd_cells=0.1, odd_rows=0.0):
 
 def group_sizes(monkeypatch):
     """Return a list that gains the size of each group of rows that is solved as columns."""
-    sizes, solve = [], csv_blocks.solve_as_columns
+    sizes, solve = [], blocks.solve_as_columns
 
     def recording(block):
         for group in solve(block):
             sizes.append(group.positions.size)
             yield group
 
-    monkeypatch.setattr(csv_blocks, "solve_as_columns", recording)
+    monkeypatch.setattr(blocks, "solve_as_columns", recording)
     return sizes
 
 
