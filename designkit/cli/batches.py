@@ -268,14 +268,14 @@ def _output_format(asked: str | None, output: Path | None) -> str:
     return chosen
 
 
-def _by_columns(earlier: dict[Layout, None], block: "TableBlock") -> Solved:
-    """Solve a block of a large table as columns, and encode it as CSV.
+def _by_columns(file_format: str, earlier: dict[Layout, None], block: "TableBlock") -> Solved:
+    """Solve a block of a large table as columns, and encode it for CSV or xlsx.
 
     ``earlier`` holds the layouts of the results so far.
     """
-    from designkit.presenting.tables.blocks import block_as_csv
+    from designkit.presenting.tables.blocks import solve_block
 
-    return block_as_csv(block, earlier, api.solve_and_judge)
+    return solve_block(block, file_format, earlier, api.solve_and_judge)
 
 
 def _run_batch(
@@ -310,8 +310,8 @@ def _run_batch(
     layouts: dict[Layout, None] = {}  # of the results so far
     if (cap := memory_cap()) and cap < _MEMORY_FOR_POLARS:
         task = attrs.evolve(task, chunk=min(task.chunk, _CHUNK_WITHOUT_POLARS))
-    elif file_format == "csv" and task.work is api.solve_and_judge:
-        task = attrs.evolve(task, by_columns=partial(_by_columns, layouts))
+    elif file_format in ("csv", "xlsx") and task.work is api.solve_and_judge:
+        task = attrs.evolve(task, by_columns=partial(_by_columns, file_format, layouts))
         batch.reading = attrs.evolve(batch.reading, in_blocks=True)
     solved = solve_in_chunks(
         batch.scenarios(), task, jobs=jobs, scheduler=scheduler, note=session.note

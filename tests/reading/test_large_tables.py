@@ -143,6 +143,23 @@ def test_keys_above_the_header_and_labels_go_by_columns(cli, monkeypatch, save, 
     assert sum(by_columns) >= 300
 
 
+def test_columns_and_rows_give_the_same_workbook(cli, monkeypatch):
+    rng = random.Random(2)
+    rows = [[str(x).replace('"', "") for x in drawn_row(rng, 0.02)] for _ in range(700)]
+    rows[500][0] = "x" * 40_000
+    save_text([KEYS, *rows], "-t.csv", ",", 0)
+
+    def written():
+        run = cli("run", "--keep", "site", "-o", "out.xlsx", "--", "-t.csv")
+        return run.stderr, list(openpyxl.load_workbook("out.xlsx").active.values)
+
+    by_rows = written()
+    monkeypatch.setattr(row_ranges, "ROWS_IN_A_RANGE", 400)
+    by_columns = group_sizes(monkeypatch)
+    assert written() == by_rows
+    assert sum(by_columns) > 250
+
+
 def test_a_table_sorted_by_test_is_the_same_on_two_cores(cli, monkeypatch):
     rng = random.Random(1)
     rows = sorted(
