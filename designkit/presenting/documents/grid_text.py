@@ -1,0 +1,90 @@
+"""The text on a grid: what its table gives, and what holds for every row."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from designkit.contract.errors import listed
+from designkit.presenting import adequacy, wording
+from designkit.presenting.documents import enrolment
+from designkit.presenting.documents.achievement import target_in_words
+from designkit.presenting.documents.facts import (
+    Facts,
+    Sentences,
+    analysis_with_level,
+    assumptions_sentence,
+    same_in_all,
+)
+from designkit.presenting.documents.interim_text import observed_sentence
+from designkit.solving.solution import Solution
+
+
+def grid_text(
+    solutions: Sequence[Solution], facts: Facts, varying: list[str], table: str
+) -> Sentences:
+    """Yield the text on a grid: what its table gives, and what holds for every row."""
+
+    def shared(word: Any, *arguments: Any) -> str:
+        return same_in_all([word(each, *arguments) for each in solutions])
+
+    labels = [
+        f"the {shared(wording.qualified_label, key) or wording.short_label(solutions[0], key)}"
+        for key in varying
+    ]
+    rows = f"each {'combination' if len(labels) > 1 else 'value'} of {listed(labels)}"
+    answer = shared(_grid_answer, facts.goal, varying) or "the answer"
+    yield f"{table} gives {answer}, for {rows or 'each row'}."
+    yield (size := shared(_grid_size, facts.setting))
+    is_named = bool(size) and wording.free_text(solutions[0], "control") in size
+    yield from (enrolment.comparison(solutions[0], is_named=is_named), facts.outcome, *facts.design)
+    if facts.analysis:
+        yield f"The analysis uses {analysis_with_level(facts)}."
+    elif facts.level:
+        yield f"Each analysis is {facts.level}."
+    yield observed_sentence(solutions[0], facts)
+    yield assumptions_sentence(solutions[0], facts.assumed)
+    yield from facts.details
+    yield shared(_grid_dropout, varying) or shared(enrolment.no_dropout)
+    yield shared(_grid_stated_size)
+
+
+def _grid_answer(solution: Solution, goal: str, varying: list[str]) -> str:
+    """Name what a grid's table gives: "the sample size for 90% power to show superiority"."""
+    question, goal = solution.question, goal and f" to {goal}"
+    if not question.has_target:
+        return f"the {wording.aim_label(solution)}{goal}"
+    unknown = "sample size" if "n_total" in solution.result.outputs else "number of events"
+    if not question.is_size:
+        unknown = wording.label_of(solution, str(solution.result.solved))
+    if wording.aims_at_criteria(solution):
+        return f"the {unknown} that meets every criterion"
+    is_varied = solution.model.aim.key in varying
+    target = f"the target {wording.aim_label(solution)}" if is_varied else target_in_words(solution)
+    return f"the {unknown} {'needed for' if question.is_size else 'that gives'} {target}{goal}"
+
+
+def _grid_size(solution: Solution, setting: list[str]) -> str:
+    """Give the size that a row of a grid was given, or else its allocation."""
+    if solution.model.conditional:
+        size = wording.size_in_words(solution, wording.words_of(solution).test)
+        return "" if solution.question.is_size else f"The final analysis is planned with {size}."
+    if solution.question.is_size:
+        return enrolment.allocation(solution, setting)
+    return " ".join([enrolment.opening(solution, setting), *enrolment.analysed(solution)]).strip()
+
+
+def _grid_dropout(solution: Solution, varying: list[str]) -> str:
+    """Return the sentence on the losses that a grid's enrolment allows for, if it has any."""
+    losses, enrolled = enrolment.losses(solution), wording.terms(solution).enrolled
+    if "dropout" in varying:
+        losses = f"each {wording.short_label(solution, 'dropout')}"
+    has_column = losses and solution.question.is_size
+    return f"The number {enrolled} allows for {losses}." if has_column else ""
+
+
+def _grid_stated_size(solution: Solution) -> str:
+    """Return the sentence on a grid's column for the stated size, if it has one."""
+    if f"{solution.model.aim.key}_at_stated" not in solution.result.outputs:
+        return ""
+    sizes = adequacy.stated_sizes(solution.result)
+    stated = f"at the stated size of {sizes}" if sizes else "as stated"
+    return f"The table also gives the {wording.aim_label(solution)} {stated}, with its verdict."
