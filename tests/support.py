@@ -63,6 +63,11 @@ def warnings_of_kind(result, kind):
     return " ".join(text for each, text in pairs if each == kind)
 
 
+def figures_of(result, name):
+    """Return this figure from each of the result's notices that has it."""
+    return [x.figures[name] for x in result.notices if name in (x.figures or ())]
+
+
 def assert_all_hold(outcomes):
     """Fail if a comparison found a fault, or if no comparison was made."""
     outcomes = list(outcomes)

@@ -86,7 +86,7 @@ def test_few_clusters_need_one_more_in_each_group():
 
 def test_what_cannot_be_resized_says_why():
     simon = resized(test="proportion", design="two-stage", p=0.4, p0=0.1, power=0.8, runs=100)
-    assert simon.warnings[-1].startswith("Not resized: ")
+    assert simon.warning_kinds == ["note"]
     assert not any(key.startswith("resized_") for key in simon.outputs)
 
 

@@ -4,7 +4,7 @@ import json
 
 import pytest
 from scipy.stats import norm
-from support import flat
+from support import flat, warnings_of_kind
 
 import designkit as dk
 
@@ -161,7 +161,7 @@ def test_one_groups_events_are_not_taken_for_all(key, meant):
 def test_an_enrolment_beside_a_prevalence_is_said_not_to_count_those_screened():
     keys = {"test": "proportion", "p": 0.9, "prevalence": 0.2, "n_enrolled": 200}
     result = audited(keys, half_width=0.05)
-    assert any("n_screened" in text for text in result.warnings)
+    assert "n_screened" in warnings_of_kind(result, "check")
 
 
 @pytest.mark.parametrize(

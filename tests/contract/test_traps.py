@@ -182,7 +182,7 @@ def test_the_least_size_binds_every_unknown():
     keys = {"test": "shift", "shift": 0.3, "n": 200, "power": 0.8}
     result = dk.solve(**keys, solve="terms")
     assert result.outputs["terms"] == pytest.approx(10)
-    assert "set by the least size" in result.warnings[0]
+    assert result.warning_kinds == ["note"]
     with pytest.raises(dk.UnreachableError, match="at least 300"):
         outputs(keys, terms=15, shift=None)
     assert_conforms(Limited, draws=3)

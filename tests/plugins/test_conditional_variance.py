@@ -1,10 +1,9 @@
 """Conditional power where the variance depends on the effect, against subjects drawn here."""
 
-import re
-
 import numpy as np
 import pytest
 from scipy import stats
+from support import figures_of
 
 import designkit as dk
 
@@ -17,8 +16,7 @@ Z = 1.959964
 def best_figure(keys):
     """Return the figure of the first doubt that has one, or else the conditional power."""
     result = dk.solve(**keys)
-    figure = re.search(r"conditional power of (\d\.\d+)", " ".join(result.warnings))
-    return float(figure[1]) if figure else result.outputs["power"]
+    return next(iter(figures_of(result, "better")), result.outputs["power"])
 
 
 def quantiles(n):

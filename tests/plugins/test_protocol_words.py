@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 import pytest
 from scipy import stats
-from support import flat, outputs, power
+from support import figures_of, flat, outputs, power
 
 import designkit as dk
 
@@ -247,7 +247,7 @@ def test_eta_squared_with_and_without_the_correlation():
     keys = {"test": "repeated-anova", "eta_squared": 0.06, "groups": 2, "visits": 4, "power": 0.95}
     result, own = dk.solve(**keys, visit_correlation=0.85), outputs(keys)["n_per_group"]
     assert result.outputs["n_per_group"] == 6  # G*Power
-    assert f"takes {own} in a group" in result.warnings[0]
+    assert figures_of(result, "other") == [own]
     error = 3 * (2 * own - 2)
     assert power(keys) == pytest.approx(
         stats.ncf.sf(stats.f.isf(0.05, 3, error), 3, error, error * 0.06 / 0.94)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import DEEP, outputs, power
+from support import DEEP, figures_of, outputs, power, warnings_of_kind
 
 import designkit as dk
 from designkit.solving.simulation import joint_outcomes
@@ -288,7 +288,7 @@ def test_a_correlation_is_refused_beyond_its_reach_in_any_design(keys, reach):
     assert [each.key for each in error.faults.values()] == ["outcome_correlation"]
     within = one(keys | {"outcome_correlation": reach - 0.04})
     assert not within.error
-    assert not any("checked" in text for text in within.warnings)
+    assert not figures_of(within, "reason")  # why it could not be checked
 
 
 def test_a_solved_correlation_and_a_simulated_study_keep_within_reach():
@@ -414,7 +414,7 @@ def test_verify_names_an_outcome_that_it_cannot_draw():
     keys = PAIR | {"test": "t-mean", "second": MEAN | {"test": "signed-rank"}, "n": 60}
     result = one(keys, dk.verify)
     assert result.outputs["verdict"] == "not-simulated"
-    assert "signed-rank" in result.warnings[-1]
+    assert "signed-rank" in warnings_of_kind(result, "note")
 
 
 def test_an_audit_judges_the_stated_size_and_each_outcomes_power():

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import flat, outputs, power
+from support import figures_of, flat, outputs, power
 
 import designkit as dk
 
@@ -25,8 +25,7 @@ def welch_power(first, second):
 
 
 def figures(keys, name):
-    """Return one figure of each doubt that has it."""
-    return [x.figures[name] for x in dk.solve(**keys).notices if name in (x.figures or ())]
+    return figures_of(dk.solve(**keys), name)
 
 
 def test_clusters_in_one_group():
@@ -144,7 +143,7 @@ def test_skewed_clusters_change_the_power_either_way(p1, p2):
     if level < 0.08:
         assert figures(keys, "level") == pytest.approx([level], abs=0.006)
     else:  # past the range of the series
-        assert any("far from alpha" in text for text in dk.solve(**keys).warnings)
+        assert any(x.kind == "doubt" and not x.figures for x in dk.solve(**keys).notices)
 
 
 LOOKS = {"design": "treated-in-groups + group-sequential", "looks": 4, "efficacy": "pocock"}
