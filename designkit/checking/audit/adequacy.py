@@ -1,4 +1,4 @@
-"""Whether what is stated is enough."""
+"""Judging whether the size and assumptions that a protocol states reach its target."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -18,7 +18,7 @@ from designkit.solving.solution import Solution, resolved
 
 ADEQUACIES = ("underpowered", "marginal", "sufficient")
 UNCLEAR, EXCEEDS_ALPHA = "unclear", "exceeds-alpha"
-_SUFFICIENT, _MARGINAL = 0.005, 0.02  # below a chance; or, for another measure, as shares of it
+_SUFFICIENT, _MARGINAL = 0.005, 0.02  # allowed shortfalls; relative ones unless of a probability
 _OF_COMPUTED = "This doubt is about the computed study, and not the stated one."
 _OF_STATED = "This doubt is about the stated study."
 _MAIN_SIZES = ("events", "clusters_total", "clusters_per_group", *ENROLLED, *ENROLLED.values())
@@ -28,11 +28,16 @@ def judged(aim: Aim, achieved: float, target: float) -> str:
     """Return underpowered, marginal or sufficient, by how far ``achieved`` is from the target."""
     short = achieved - target if aim.falls else target - achieved
     short /= 1 if aim.above is None else target - aim.above
-    return ADEQUACIES[sum(short <= limit + 1e-12 for limit in (_MARGINAL, _SUFFICIENT))]
+    if short <= _SUFFICIENT + 1e-12:
+        return "sufficient"
+    return "marginal" if short <= _MARGINAL + 1e-12 else "underpowered"
 
 
 def reading_of(sizes: dict[str, float], computed: Sequence[Outputs]) -> bool | None:
-    """Return whether ambiguous sizes are those enrolled, by what they equal; None if unclear."""
+    """Return whether sizes that may be analysed or enrolled are the numbers enrolled.
+
+    That is decided by which of the computed counts they nearly equal. It is None for neither.
+    """
     for outputs in computed:
         for enrolled in (False, True):
             found = [outputs.get(ENTERING[key] if enrolled else key) for key in sizes]
@@ -50,13 +55,17 @@ class _Judgement(NamedTuple):
     """What the stated values achieve under one meaning, with or without the dropout."""
 
     achieved: float
-    word: str | None  # None without a target
+    word: str | None  # the adequacy, or None without a target
     runs: list[Run]
     by_dropout: dict[str, float]  # the other values, by the endings of their outputs' names
 
 
 def _judgement(case: AuditCase, readings: list[list[Run]], enrolled: bool | None) -> _Judgement:
-    """Judge one reading; or, for ambiguous sizes, that as analysed and that as enrolled."""
+    """Return the worst power (or other aim) of the stated studies, and its adequacy.
+
+    ``readings`` has one list of runs; or two if the sizes are ambiguous, as analysed and as
+    enrolled. The adequacy is unclear where those two disagree, unless ``enrolled`` settles it.
+    """
     aim, target, by_dropout = case.solution.model.aim, case.target, {}
     values = [least_favourable(aim, [run.achieved for run in runs]) for runs in readings]
     chosen = 0 if enrolled is False or math.isnan(values[-1]) else -1
@@ -66,9 +75,10 @@ def _judgement(case: AuditCase, readings: list[list[Run]], enrolled: bool | None
         # A size that would be enough as analysed is never called too small on a guess.
         if best != word and (enrolled is None or best == ADEQUACIES[-1]):
             word = UNCLEAR
-    if values[1:] and not math.isnan(values[1]):
+    is_ambiguous = len(values) > 1
+    if is_ambiguous and not math.isnan(values[1]):
         by_dropout["after_dropout"] = values[1]
-    if values[1:] and enrolled is not False:
+    if is_ambiguous and enrolled is not False:
         by_dropout["if_analysed"] = values[0]
     return _Judgement(values[chosen], word, readings[chosen], by_dropout)
 
@@ -76,7 +86,10 @@ def _judgement(case: AuditCase, readings: list[list[Run]], enrolled: bool | None
 def adequacy(
     case: AuditCase, runs: Mapping[Meaning, list[Run]], enrolled: bool | None
 ) -> dict[str, Any]:
-    """Return the outputs that judge the stated values, such as ``adequacy``.
+    """Return the outputs that judge the stated values, such as ``power_at_stated``.
+
+    It also adds warnings to the case's result, for ambiguous or contradictory values. If the stated
+    values are invalid, there are no outputs.
 
     ``enrolled`` says whether ambiguous sizes are those enrolled, and is None if that is unclear.
     """
@@ -98,7 +111,7 @@ def adequacy(
     elif len({each.word for each in every}) > 1:
         deciding = worst._replace(word=UNCLEAR)
         found = {"otherwise": others[-1].achieved} if others else {}
-    for key in _other_timeline(case, shown.runs):
+    for key in _unmatched_times(case, shown.runs):
         if not _holds_with_time(case, shown.runs, key, deciding.word):
             deciding = deciding._replace(word=deciding.word and UNCLEAR)
         text = (
@@ -125,11 +138,11 @@ def adequacy(
         return {"adequacy": EXCEEDS_ALPHA} | outputs | {"alpha_at_stated": level}
     if deciding.word is None:
         return dict(outputs)
-    return {"adequacy": deciding.word} | outputs | _in_doubt(case, deciding)
+    return {"adequacy": deciding.word} | outputs | _outputs_in_doubt(case, deciding)
 
 
-def _other_timeline(case: AuditCase, runs: list[Run]) -> Iterator[str]:
-    """Yield the keys of stated times that no judged study has, even to the digits written."""
+def _unmatched_times(case: AuditCase, runs: list[Run]) -> Iterator[str]:
+    """Yield the keys of stated times that none of these runs has, to the digits written."""
     catalogue = case.solution.catalogue
     for key, claim in case.claims.items():
         parameter = catalogue.parameter(STATED + key)
@@ -141,7 +154,10 @@ def _other_timeline(case: AuditCase, runs: list[Run]) -> Iterator[str]:
 
 
 def _holds_with_time(case: AuditCase, runs: list[Run], key: str, word: str | None) -> bool:
-    """Return whether the adequacy is the same in every study that has this stated time."""
+    """Return whether the adequacy stays ``word`` if the timeline moves to a stated time.
+
+    It is False if there is no target, or if no study has that time.
+    """
     aim, target = case.solution.model.aim, case.target
     others = [other for run in runs for other in runs_with_time(case, run, key)]
     return target is not None and {judged(aim, x.achieved, target) for x in others} == {word}
@@ -174,15 +190,18 @@ def _warn_of_meanings(case: AuditCase, shown: _Judgement, enrolled: bool | None)
 
 
 def _attribute_doubts(result: Result, runs: list[Run]) -> None:
-    """Say which study each doubt is about, unless it holds for the computed and the stated one."""
+    """Add the stated studies' doubts to the result, and say which study each is about.
+
+    A doubt that holds for both the computed and the stated study is left as it is.
+    """
     stated = {x.statement: x for run in runs for x in run.result.notices if x.kind == "doubt"}
     own = {x.statement for x in result.notices}
 
     def attributed(notice: RowNotice) -> RowNotice:
         if notice.kind != "doubt" or notice.statement in stated:
             return notice
-        texts = (f"{_OF_COMPUTED} {x}" for x in (notice.statement, notice.template))
-        return attrs.evolve(notice, statement=next(texts), template=next(texts))
+        statement, template = (f"{_OF_COMPUTED} {x}" for x in (notice.statement, notice.template))
+        return attrs.evolve(notice, statement=statement, template=template)
 
     result.notices = [attributed(notice) for notice in result.notices]
     result.warnings = [notice.text for notice in result.notices]
@@ -190,20 +209,24 @@ def _attribute_doubts(result: Result, runs: list[Run]) -> None:
         result.warn(f"{_OF_STATED} {stated[statement].template}", "doubt")
 
 
-def _in_doubt(case: AuditCase, judgement: _Judgement) -> dict[str, Any]:
-    """Return the power or width by a doubt's better figure, if that makes the adequacy worse."""
+def _outputs_in_doubt(case: AuditCase, judgement: _Judgement) -> dict[str, Any]:
+    """Return outputs such as ``power_in_doubt``, if a doubt makes the adequacy worse.
+
+    A doubt is a warning that an approximation is poor, and may have a more accurate figure. The
+    outputs are the worst such figure and its adequacy. Otherwise there are none.
+    """
     aim, word = case.solution.model.aim, judgement.word
     if word not in ADEQUACIES[1:] or case.solution.model.conditional or case.target is None:
         return {}
-    better = [x for run in judgement.runs for x in _better_figures(aim, run)]
+    better = [x for run in judgement.runs for x in _corrected_values(aim, run)]
     value = least_favourable(aim, [judgement.achieved, *better])
     if (worse := judged(aim, value, case.target)) == word:
         return {}
     return {f"{aim.key}_in_doubt": value, "adequacy_in_doubt": worse}
 
 
-def _better_figures(aim: Aim, run: Run) -> Iterator[float]:
-    """Yield the run's power or width as each of its doubts corrects it."""
+def _corrected_values(aim: Aim, run: Run) -> Iterator[float]:
+    """Yield the run's power or width as corrected by each doubt that has a better figure."""
     for figures in (x.figures for x in run.result.notices if x.kind == "doubt" and x.figures):
         if aim is POWER and figures.keys() >= {"claimed", "better"}:
             yield run.achieved - figures["claimed"] + figures["better"]
@@ -212,21 +235,30 @@ def _better_figures(aim: Aim, run: Run) -> Iterator[float]:
 
 
 def excess(case: AuditCase, *, enrolled: bool) -> float | None:
-    """Return the least ratio of a stated size to the computed one, less 1."""
+    """Return the share by which the stated size exceeds the computed one; negative if less.
+
+    Of several stated sizes, the smallest share counts. It is None unless a size was both stated and
+    solved for.
+    """
     shares, outputs = [], case.outputs
     for key in case.claims.keys() & {*_MAIN_SIZES, "n_screened", "clusters_enrolled"}:
         claim = case.claims[key]
-        as_enrolled = enrolled and not claim.is_analysed and ENTERING.get(key) in outputs
-        name = "n_screened" if key in case.open_totals else ENTERING[key] if as_enrolled else key
+        if key in case.open_totals:
+            name = "n_screened"
+        elif enrolled and not claim.is_analysed and ENTERING.get(key) in outputs:
+            name = ENTERING[key]
+        else:
+            name = key
         if computed := outputs.get(name):
             shares.append(claim.value / computed - 1)
     return min(shares) if shares and case.solution.question.is_size else None
 
 
 def _level_above_alpha(case: AuditCase, runs: list[Run]) -> float | None:
-    """Return the simulated level, or that of a design's stated rule, if it is above alpha.
+    """Return the stated study's type I error rate if it is above alpha, and else None.
 
-    A stated boundary is excused if the rounding of its last digit explains the excess.
+    The rate is simulated, or is that of a design's stated stopping rule. A stated boundary is
+    excused if the rounding of its last digit explains the excess.
     """
     if case.solution.model.is_simulated:
         doubts = (x for run in runs for x in run.result.notices if x.kind == "doubt")
@@ -245,11 +277,14 @@ def _level_above_alpha(case: AuditCase, runs: list[Run]) -> float | None:
 
 
 def _exceeds_alpha(case: AuditCase, result: Result) -> bool:
-    """Return whether a rule's level is above alpha, or above what another design leaves of it."""
+    """Return whether a result's ``actual_alpha`` is above the level that it may have.
+
+    That level is alpha, or less where another design adjusts it, as for several arms.
+    """
     inputs, level = case.solution.result.inputs, result.outputs.get("actual_alpha")
     if level is None or "alpha" not in inputs:
         return False
     alpha = inputs["alpha"]
-    if case.solution.study.layers[1:]:
+    if len(case.solution.study.layers) > 1:
         alpha = min(alpha, Solution.of(result).study.seen.alpha)
     return bool(level > alpha * (1 + 1e-9))

@@ -20,8 +20,9 @@ _EACH_ROUNDED_UP = Convention("another rounding: each size up to a round number"
 
 
 def readings(case: AuditCase, calculations: list[Reading]) -> Iterator[Reading]:
-    """Yield the stated sizes that each way of working by hand reaches, the plainest way first.
+    """Yield a reading for each way to calculate the size by hand, the simplest first.
 
+    Each has the stated counts which that way can give, by rounding up or down after each step.
     ``calculations`` are the readings from solving again, of which that with z = 2 is used.
     """
     if not case.solution.question.is_size:
@@ -40,11 +41,16 @@ def readings(case: AuditCase, calculations: list[Reading]) -> Iterator[Reading]:
         for losses, steps in _ways_to_inflate(case).items():
             name = ", ".join(filter(None, ("rounded at each step", formula.name, losses)))
             convention = Convention(f"a calculation by hand: {name}", only_alone=True)
-            yield _reading(case, convention, formula.outputs, _reached(formula.outputs, steps))
+            yield _reading(
+                case, convention, formula.outputs, _reachable_counts(formula.outputs, steps)
+            )
 
 
 def _reading(case: AuditCase, convention: Convention, own: Outputs, reached: Reached) -> Reading:
-    """Return these outputs with each stated count that is reached, as analysed or as enrolled."""
+    """Return a reading of the ``own`` outputs, with each stated count that is in ``reached``.
+
+    A count may match as the number analysed or as the number enrolled.
+    """
     found = {
         name: int(claim.value)
         for key, claim in case.counts.items()
@@ -55,7 +61,10 @@ def _reading(case: AuditCase, convention: Convention, own: Outputs, reached: Rea
 
 
 def _rounded_up(case: AuditCase) -> Reached:
-    """Return the round numbers just above each count, or above what the stated groups make it."""
+    """Return the values that each count can have when it is rounded up to a round number.
+
+    A count may also have been scaled up first, in proportion to another stated count.
+    """
     ours, reached = case.outputs, Reached()
     stated = {key: claim.value for key, claim in case.counts.items() if key in ours}
     for key in (*ENTERING, *ENTERING.values(), "events", "n_screened"):
@@ -70,7 +79,7 @@ def _rounded_up(case: AuditCase) -> Reached:
 
 
 def _ways_to_inflate(case: AuditCase) -> dict[str, list[Step]]:
-    """Return the steps of each way to allow for the losses, by its name."""
+    """Return by name each way to inflate a size for dropout, as functions to apply in turn."""
     shares = case.solution.result.inputs.get("losses") or [case.dropout]
     if not any(shares):
         return {"": []}
@@ -82,14 +91,19 @@ def _ways_to_inflate(case: AuditCase) -> dict[str, list[Step]]:
         return lambda size: size * (1 + share)
 
     ways = {"": [*map(divided, shares)], "dropout multiplied": [*map(multiplied, shares)]}
-    if shares[1:]:
-        ways |= {"the losses added together": [divided(sum(shares))]} if sum(shares) < 1 else {}
+    if len(shares) > 1:
+        if sum(shares) < 1:
+            ways["the losses added together"] = [divided(sum(shares))]
         ways["the losses added together and multiplied"] = [multiplied(sum(shares))]
     return ways
 
 
-def _reached(outputs: Outputs, losses: list[Step]) -> Reached:
-    """Return the values of each count after the formula, the design, and then the losses."""
+def _reachable_counts(outputs: Outputs, losses: list[Step]) -> Reached:
+    """Return every value that each count can have if each step is rounded up or down.
+
+    The steps are the formula, the design effect, the finite population correction, the ``losses``
+    and screening.
+    """
     size, population = outputs["n_continuous"], outputs.get("population")
     factor, design = outputs.get("design_effect", 1), list[Step]()
     if factor != 1:
@@ -100,8 +114,10 @@ def _reached(outputs: Outputs, losses: list[Step]) -> Reached:
         design.append(lambda n: n / (1 + (n - 1) / population))
     reached = Reached()
     for key in ENROLLED.keys() & outputs.keys():
-        reached[key] = _after(_whole([size * outputs[key] / outputs["n_total"]]), design)
-        reached[ENROLLED[key]] = _after(reached[key], losses)
+        reached[key] = _after_steps(
+            _floors_and_ceilings([size * outputs[key] / outputs["n_total"]]), design
+        )
+        reached[ENROLLED[key]] = _after_steps(reached[key], losses)
     if "n_per_group" in outputs:  # equal groups are worked out one by one
         groups = outputs["n_total"] // outputs["n_per_group"]
         for each, total in (("n_per_group", "n_total"), ("n_per_group_enrolled", "n_enrolled")):
@@ -115,17 +131,17 @@ def _reached(outputs: Outputs, losses: list[Step]) -> Reached:
     if "n_screened" in outputs:
         found = outputs["prevalence"]
         found = 1 - found if outputs.get("accuracy") == "specificity" else found
-        reached["n_screened"] = _after(reached["n_enrolled"], [lambda n: n / found])
+        reached["n_screened"] = _after_steps(reached["n_enrolled"], [lambda n: n / found])
     return reached
 
 
-def _after(sizes: set[int], steps: Iterable[Step]) -> set[int]:
+def _after_steps(sizes: set[int], steps: Iterable[Step]) -> set[int]:
     """Return the sizes that follow from these, with each step applied and rounded in turn."""
     for step in steps:
-        sizes = _whole(map(step, sizes))
+        sizes = _floors_and_ceilings(map(step, sizes))
     return sizes
 
 
-def _whole(sizes: Iterable[float]) -> set[int]:
-    """Return each size rounded both ways, allowing for floating-point error."""
+def _floors_and_ceilings(sizes: Iterable[float]) -> set[int]:
+    """Return each size rounded down and rounded up, allowing for floating-point error."""
     return {x for size in sizes for x in (math.floor(size + 1e-9), math.ceil(size - 1e-9))}

@@ -34,15 +34,16 @@ class AuditCase:
 
     @cached_property
     def outputs(self) -> dict[str, Any]:
+        """The computed values that a protocol could state: the result's inputs and outputs."""
         return statable(self.solution.result)
 
     def computed(self, key: str) -> Any:
-        """Return the scenario's own count. Without dropout, all who enrol are analysed."""
+        """Return a computed count. Without dropout, a number enrolled is the number analysed."""
         return self.outputs[analysed_key(key, self.outputs)]
 
     @property
     def state(self) -> Outputs:
-        """The solver's numeric keys, with those that alternative keys replace."""
+        """The solver's final value of each numeric key, including those that were derived."""
         return self.solution.result.state or {}
 
     @cached_property
@@ -83,7 +84,10 @@ class AuditCase:
 
     @cached_property
     def assumptions(self) -> dict[str, Any]:
-        """The stated values of keys other than the size and the target, where they are not ours."""
+        """The stated values of inputs or solved keys that differ from the scenario's.
+
+        Sizes and the target are left out.
+        """
         inputs, aim, found = self.solution.result.inputs, self.solution.model.aim.key, {}
         for key, claim in self.claims.items():
             is_given = key in inputs or key in self.solved_keys
@@ -107,9 +111,10 @@ class AuditCase:
         return {k: x for k, x in lists.items() if k not in given and not x.holds(self.outputs, k)}
 
     def stated_rules(self, shift: float = 0.0) -> dict[str, Any]:
-        """Return the keys with which the designs have the `other_lists`, where they say how.
+        """Return the design keys that give the stated lists, such as stopping boundaries.
 
-        ``shift`` moves each stated value by so many halves of its last digit.
+        Only designs with ``keys_for_output`` give any. ``shift`` moves each stated value by so many
+        halves of its last digit.
         """
         study, keys = self.solution.study, dict[str, Any]()
         for key, claim in self.other_lists.items():
@@ -127,7 +132,7 @@ class AuditCase:
 
     @cached_property
     def rounded_effects(self) -> list[str]:
-        """The keys of the stated effects that are the detectable effect, rounded only a little."""
+        """The keys of stated effects that equal the effect solved for, after slight rounding."""
         effects = self.effects if self._solves_effect else ()
         return [x for x in effects if x not in self.solution.result.inputs and self._is_rounded(x)]
 
@@ -157,7 +162,7 @@ class AuditCase:
 
     @cached_property
     def open_totals(self) -> list[str]:
-        """The stated totals that could count either everyone screened or only those found."""
+        """The keys of stated totals that may count everyone screened, or only those found."""
         return [key for key, claim in self.claims.items() if claim.may_be_screened]
 
     @cached_property
@@ -167,7 +172,7 @@ class AuditCase:
 
     @cached_property
     def is_at_stated_size(self) -> bool:
-        """Whether the protocol states what its size achieves, and the spec gives no target."""
+        """Whether the protocol states a size and its power, and the spec gives no target."""
         key, values = self.solution.model.aim.key, self.written.values
         has_target = key in values or "beta" in values
         has_size = bool(self.listed_sizes) or not COUNTS.isdisjoint(self.claims)
@@ -189,7 +194,10 @@ class AuditCase:
         return {key: claim.value for key, claim in self.claims.items() if key in keys}
 
     def is_within_reach(self, outputs: Outputs) -> bool:
-        """Return whether rounding and dropout could bring these sizes to the stated ones."""
+        """Return whether these sizes are near enough to the stated ones to try other roundings.
+
+        The stated size may be about 10% below the number analysed, or 12% above that enrolled.
+        """
         for key in self.claims.keys() & COUNTS & outputs.keys():
             stated, size = self.claims[key].value, outputs[key]
             most = outputs.get(ENTERING.get(key, key), size)
@@ -198,7 +206,11 @@ class AuditCase:
         return True
 
     def is_reproduced_by(self, outputs: Outputs, *, as_specified: bool = False) -> bool:
-        """Return whether these outputs agree with every stated value."""
+        """Return whether these outputs agree with every stated value.
+
+        A stated power also agrees if it is the target that gave the size. ``as_specified`` says
+        that the outputs are the scenario's own, which may then be solved again to check that.
+        """
         aim = self.solution.model.aim.key
         for key, claim in self.claims.items():
             holds = claim.holds(outputs, key)

@@ -75,7 +75,10 @@ def is_near(stated: float, computed: float) -> bool:
 
 
 def statable(result: Result) -> dict[str, Any]:
-    """Return all that a protocol can state: inputs, outputs, and the sizes of equal groups."""
+    """Return the values that a protocol could state: the result's inputs and outputs.
+
+    For equal groups, the number enrolled in each and the list of their sizes are added.
+    """
     found = result.inputs | result.outputs
     for stem in ("n", "clusters"):
         first = found.get(f"{stem}1_enrolled")
@@ -89,7 +92,8 @@ def statable(result: Result) -> dict[str, Any]:
 def claims_of(solution: Solution, scenario: Scenario) -> dict[str, Claim]:
     """Read the scenario's `stated_` keys as claims, each under the output that it is about.
 
-    A size that the scenario does not compute is left out, with a warning.
+    A size that the scenario does not compute is left out, with a warning on the result. Raise
+    `InvalidInputError` for a stated key that is unknown or ambiguous, or an impossible value.
     """
     result, claims = solution.result, dict[str, Claim]()
     known, most_events = statable(result), math.inf
@@ -142,10 +146,11 @@ def _claim(value: float, raw: Any, scale: TimeScale | None = None) -> Claim:
 
 
 def _read_totals_beside_screening(claims: dict[str, Claim], known: Outputs, result: Result) -> None:
-    """Settle whether each stated total counts everyone screened or only those who are found.
+    """Update ``claims`` with whether each total counts all screened, or only those found.
 
-    One that equals the number to screen is taken as that, with a warning. Any other total is left
-    open, even if it equals the number to find: to forget the prevalence gives just that number.
+    One that equals the number to screen is taken as that, with a warning. Any other total is marked
+    as ambiguous, even if it equals the number to find: to forget the prevalence gives just that
+    number.
     """
     if "n_screened" in claims or "n_screened" not in known:
         return
@@ -250,9 +255,10 @@ def _suggest_key(key: str, known: Outputs) -> str:
 
 
 def analysed_key(key: str, outputs: Outputs) -> str:
-    """Return a key that the outputs have, or else the one for the same count as analysed.
+    """Return the key itself, or that of the number analysed if ``outputs`` has only that.
 
-    A protocol may enrol more than it analyses without saying how many it expects to lose.
+    For example, n_enrolled becomes n_total without dropout: a protocol may enrol more than it
+    analyses without saying how many it expects to lose.
     """
     if key in outputs:
         return key

@@ -19,6 +19,7 @@ _ALLOCATION = ("ratio", "share1")
 
 
 def states_something(scenario: Scenario) -> bool:
+    """Return whether the scenario has any `stated_` key."""
     return any(key.startswith(STATED) for key in scenario.values)
 
 
@@ -70,9 +71,10 @@ def completions(scenario: Scenario, *, allocate: bool) -> list[Scenario]:
 
 
 def with_stated_keys(scenario: Scenario, result: Result) -> list[Scenario]:
-    """Return the ways to take in stated keys that the result has no value for, the best last.
+    """Return variants of the scenario that use stated keys which its result lacks.
 
-    Such a key may be given beside the others, or be the effect to solve for.
+    Such a key is given as an input, or becomes the effect to solve for. The preferred variant is
+    last. There are none if the result failed or lacks nothing.
     """
     stated = {k.removeprefix(STATED): x for k, x in scenario.values.items() if k.startswith(STATED)}
     lacking = [k for k in stated if k not in (*COUNTS, *result.inputs, *result.outputs)]
@@ -97,7 +99,7 @@ def _size_keys(catalogue: Catalogue) -> list[str]:
 
 
 def _stated_size(catalogue: Catalogue, stated: dict[str, Any]) -> dict[str, Any]:
-    """Return one statement of the size: both groups if they are stated, or else the first key."""
+    """Return the stated size as keys: both groups if stated, or else the first size key."""
     keys = [key for key in _size_keys(catalogue) if key in stated]
     for suffix in ("", "_enrolled"):
         groups = [group + suffix for group in catalogue.sizes.groups]
@@ -109,7 +111,10 @@ def _stated_size(catalogue: Catalogue, stated: dict[str, Any]) -> dict[str, Any]
 def _stated_ratio(
     catalogue: Catalogue, stated: dict[str, Any], values: dict[str, Any]
 ) -> dict[str, float]:
-    """Return the allocation ratio of unequal stated groups as the key `ratio`, or no key."""
+    """Return {"ratio": ...} from two unequal stated groups, and otherwise {}.
+
+    If the groups' dropout rates differ, numbers enrolled are first reduced to those analysed.
+    """
     for suffix in ("", "_analysed", "_enrolled"):
         keys = [group + suffix for group in catalogue.sizes.groups]
         if keys and stated.keys() >= {*keys}:

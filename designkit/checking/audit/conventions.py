@@ -14,7 +14,8 @@ _GROUP_AND_TOTAL = (
 )
 _ROUNDINGS = (("to the nearest", round), ("down", math.floor), ("up, in total", math.ceil))
 _SEEDS_APART = 2 * math.sqrt(2)  # standard errors, within which 95% of two simulations agree
-ROUND_NUMBERS, _MOST_ROUNDING = (5, 10, 50, 100), 1.05
+ROUND_NUMBERS = (5, 10, 50, 100)
+_MOST_ROUNDING = 1.05  # the largest factor by which a round number may exceed the size
 
 
 class Convention(NamedTuple):
@@ -32,7 +33,10 @@ Z_IS_TWO = Convention("z = 2 for 1.96", only_alone=True)
 
 
 class Reading(NamedTuple):
-    """The outputs that some conventions give, or with no convention our own."""
+    """One candidate explanation of a protocol's numbers: conventions, and their outputs.
+
+    With no conventions, the outputs are the scenario's own.
+    """
 
     conventions: tuple[Convention, ...]
     outputs: Outputs
@@ -44,6 +48,7 @@ class Reading(NamedTuple):
 
     @property
     def name(self) -> str:
+        """The conventions' names, joined for the output ``reproduced_by``."""
         return " together with ".join(each.name for each in self.conventions)
 
     @property
@@ -69,7 +74,7 @@ def single_readings(case: AuditCase, calculations: list[Reading]) -> Iterator[Re
 
 
 def _other_seeds(case: AuditCase) -> Iterator[Reading]:
-    """Yield the stated values as a reading, if each is within the simulation's error of ours."""
+    """Yield the reading "another seed" if Monte Carlo error explains every stated value."""
     ours = case.solution.result.outputs
     if not case.solution.model.is_simulated or not case.claims.keys() <= ours.keys():
         return
@@ -115,7 +120,7 @@ def paired_readings(
 
 
 def just_above(case: AuditCase) -> Reading:
-    """Return a reading that accepts each stated size up to 1%, or one unit, above ours."""
+    """Return a reading with each stated size that is up to 1%, or 1, above the computed one."""
     sizes = {
         key: int(claim.value)
         for key, claim in case.claims.items()
@@ -127,7 +132,10 @@ def just_above(case: AuditCase) -> Reading:
 
 
 def _design_effect_on_subjects(reading: Reading, case: AuditCase) -> Iterator[Reading]:
-    """Yield the unclustered size times the design effect, not rounded to whole clusters."""
+    """Yield readings whose size is the unclustered size times the design effect.
+
+    Unlike the computed size, it is not rounded up to whole clusters.
+    """
     outputs = reading.outputs
     if not outputs.keys() >= {"design_effect", "n_continuous", "n_per_group", "clusters1"}:
         return
@@ -170,14 +178,17 @@ def _enrolled_sizes(outputs: Outputs, rule: Callable[[int], float]) -> dict[str,
 def _with_sizes(
     convention: Convention, outputs: Outputs, sizes: Outputs, dropout: float
 ) -> Iterator[Reading]:
-    """Yield the outputs with these sizes: first with their own total, then with the groups' sum."""
+    """Yield two readings with these sizes, and with the numbers to enrol for this dropout.
+
+    The first keeps the total as it is given, and the second takes the sum of the groups.
+    """
     for changed in ({**outputs, **sizes}, {**outputs, **_with_summed_total(sizes, outputs)}):
         enrolled = _enrolled_sizes(changed, lambda size: size / (1 - dropout)) if dropout else {}
         yield Reading.by(convention, changed, _with_summed_total(enrolled, outputs, "_enrolled"))
 
 
 def _with_enrolled(convention: Convention, outputs: Outputs, sizes: Outputs) -> Iterator[Reading]:
-    """Yield the outputs with these numbers enrolled: with their own total, then with the sum."""
+    """Yield two readings with these numbers enrolled: with their total, and the groups' sum."""
     for each in (sizes, _with_summed_total(sizes, outputs, "_enrolled")):
         yield Reading.by(convention, outputs, each)
 

@@ -23,7 +23,10 @@ _TAIL_AT_TWO = float(ndtr(-2))
 
 
 def conventions_of(cases: Iterable[AuditCase]) -> dict[AuditCase, Changes]:
-    """Return each case's conventions. Those of built-in plugins are found once for each model."""
+    """Return for each case the conventions to try, each with the keys that it changes.
+
+    Those of built-in plugins are found once for each model.
+    """
     by_model: dict[Model, Changes] = {}
     found = {}
     for case in cases:
@@ -42,7 +45,10 @@ def readings(cases: Mapping[AuditCase, Changes], together: int) -> dict[AuditCas
 
 
 def at_stated_size(cases: Mapping[AuditCase, Changes]) -> dict[AuditCase, list[Reading]]:
-    """List for each case the conventions under which its stated size has its stated power."""
+    """List for each case the readings in which its stated size has its stated power.
+
+    Each reading is from solving again under one convention.
+    """
     asked = {case: keys for case in cases if (keys := _question_at_stated_size(case))}
     attempts = _attempts({case: cases[case] for case in asked}, 1)
     found: dict[AuditCase, list[Reading]] = {case: [] for case in cases}
@@ -55,12 +61,12 @@ def at_stated_size(cases: Mapping[AuditCase, Changes]) -> dict[AuditCase, list[R
 
 
 def _question_at_stated_size(case: AuditCase) -> Change:
-    """Return the keys that ask what the stated size achieves, if the protocol states that."""
+    """Return the changes that solve for the power at the stated size; {} if not both stated."""
     return stated_changes(case, Meaning(case.says_analysed))[0][0] if case.is_at_stated_size else {}
 
 
 def _attempts(cases: Mapping[AuditCase, Changes], together: int) -> Iterator[_Attempt]:
-    """Yield each compatible set of ``together`` conventions, with the keys that it changes."""
+    """Yield each case with each compatible set of ``together`` conventions, and its changes."""
     combined: dict[int, Any] = {}  # cases of one model share their conventions
     for case, changes in cases.items():
         if id(changes) not in combined:
@@ -136,10 +142,10 @@ def _alpha_at_two(keys: Outputs) -> float:
 
 
 def _in_the_stated_terms(reading: Reading, own: Outputs) -> list[Reading]:
-    """Return a recalculation's outputs as readings, in the units that the scenario counts.
+    """Return a reading as a list of readings, with sizes of the kind that ``own`` has.
 
-    Another test may count other things, such as two groups for one, and then answers another
-    question.
+    Another test may count other things, such as two groups for one. It then answers another
+    question, and its n may be one group or the total.
     """
     names, outputs = reading
     if all((key in outputs) == (key in own) for key in ("n", "events")):

@@ -37,7 +37,11 @@ class Run(NamedTuple):
 
 
 def stated_runs(cases: Iterable[AuditCase]) -> dict[AuditCase, dict[Meaning, list[Run]]]:
-    """Solve all the stated studies at once; return a run for each meaning and stated count."""
+    """Solve the studies that each case's stated values describe, all in one batch.
+
+    Each meaning has a run for each statement of the size. Where a statement allows several studies,
+    the most favourable is kept.
+    """
     changes = {case: {x: stated_changes(case, x) for x in _meanings(case)} for case in cases}
     every = (
         changed(case.solution.result, change)
@@ -69,7 +73,11 @@ def _meanings(case: AuditCase) -> list[Meaning]:
 
 
 def _run(case: AuditCase, result: Result) -> Run:
-    """Return a run. Monte Carlo error never rates a study as large as the solved one below it."""
+    """Return a stated study's result with its power (or other aim), NaN if it failed.
+
+    A simulated study that is at least as large as the solved one gets the solved power, if it falls
+    short only by Monte Carlo error. A plugin's fault is raised.
+    """
     solution, aim = case.solution, case.solution.model.aim
     if result.error and result.error.code == "plugin":
         raise result.error.as_exception()
@@ -85,10 +93,10 @@ def _run(case: AuditCase, result: Result) -> Run:
 
 
 def stated_changes(case: AuditCase, meaning: Meaning) -> list[list[Change]]:
-    """Return for each statement of the size the changes that ask what its study achieves.
+    """Return the changes of keys that turn the scenario into the study which is stated.
 
-    A count that allows several studies has a change for each. An empty change stands for the
-    scenario's own result.
+    Each solves for the power (or other aim). There is a list for each statement of the size, with a
+    change for each study that it allows. An empty change stands for the scenario's own result.
     """
     solution, result = case.solution, case.solution.result
     is_size, aim = solution.question.is_size, solution.model.aim.key
@@ -97,9 +105,9 @@ def stated_changes(case: AuditCase, meaning: Meaning) -> list[list[Change]]:
         if not (meaning.own_effect and key in (*case.contradicting, *case.rounded_effects)):
             assumed |= _effect_change(case, key) if key in case.effects else {key: value}
     found = {key: result.outputs[key] for key in case.solved_keys}
-    displaced = dict.fromkeys(x for key in found for x in _displaced(case, key))
+    displaced = dict.fromkeys(x for key in found for x in _conflicting_keys(case, key))
     asked = {"solve": aim, aim: None} | displaced | found | assumed
-    sizes = [_size_changes(case, counts) for counts in _statements(case, meaning)]
+    sizes = [_size_changes(case, counts) for counts in _size_statements(case, meaning)]
     sizes += [[_given_size(case, {key: x})] for key, x in case.listed_sizes.items()]
     changes = [[asked | change for change in options] for options in sizes]
     if not sizes or not (is_size or result.solved in solution.catalogue.with_role("size")):
@@ -109,9 +117,10 @@ def stated_changes(case: AuditCase, meaning: Meaning) -> list[list[Change]]:
 
 
 def runs_with_time(case: AuditCase, run: Run, key: str) -> list[Run]:
-    """Return the studies that differ from a run's in their timeline, and so have a stated time.
+    """Return variants of a run whose timeline is changed to have the stated time ``key``.
 
-    One time moves by the gap, and one key that would fix it, such as a rate, may make way.
+    Each moves one input time by the difference. It may also drop a key that would fix the timeline,
+    such as a rate.
     """
     claim, ours = case.claims[key], statable(run.result)
     if not isinstance(ours.get(key), int | float):
@@ -125,8 +134,8 @@ def runs_with_time(case: AuditCase, run: Run, key: str) -> list[Run]:
     return [_run(case, x) for x in results if claim.holds(statable(x), key)]
 
 
-def _displaced(case: AuditCase, key: str) -> list[str]:
-    """Return the scenario's keys that must make way for this one, as they fit no form with it."""
+def _conflicting_keys(case: AuditCase, key: str) -> list[str]:
+    """Return the scenario's keys that must be dropped if this key is given."""
     solution, alternatives = case.solution, case.solution.catalogue.alternative_keys
 
     def name(key: str) -> str:
@@ -143,8 +152,12 @@ def _displaced(case: AuditCase, key: str) -> list[str]:
 
 
 def _effect_change(case: AuditCase, key: str) -> Change:
-    """Return the change that puts a stated effect in place of the keys that give the scenario's."""
-    solution, keys = case.solution, _displaced(case, key)
+    """Return the change that puts a stated effect in place of the keys that give the scenario's.
+
+    With a margin or a width, the stated effect is converted to the scenario's own key for it, by
+    solving once more.
+    """
+    solution, keys = case.solution, _conflicting_keys(case, key)
     change = dict.fromkeys(keys) | {key: case.assumptions[key]}
     has_margin = not case.state.keys().isdisjoint(MARGIN_KEYS)
     if key in keys or (solution.model.aim.hypotheses and not has_margin):
@@ -156,15 +169,18 @@ def _effect_change(case: AuditCase, key: str) -> Change:
 
 
 def _own_size(case: AuditCase) -> Counts:
-    """Return the scenario's own size, as the keys that would give it."""
+    """Return the computed size, as the keys that would give it as an input."""
     catalogue, outputs = case.solution.catalogue, case.outputs
     groups = catalogue.sizes.groups if case.solution.result.solved != "events" else ()
     keys = groups or [next(key for key in catalogue.size_keys if key in outputs)]
     return {key: outputs[key] for key in keys}
 
 
-def _statements(case: AuditCase, meaning: Meaning) -> Iterable[Counts]:
-    """Return each statement of the size, under the keys that say what it counts."""
+def _size_statements(case: AuditCase, meaning: Meaning) -> Iterable[Counts]:
+    """Return each stated size as keys, named as enrolled or screened if the meaning says so.
+
+    The counts of two groups are one statement, and any other count is a statement by itself.
+    """
     accepted, found = case.solution.catalogue.alternative_keys, defaultdict[Any, Counts](dict)
     for key, claim in case.counts.items():
         name, enrolled = key, enrolled_name(key)
@@ -177,12 +193,12 @@ def _statements(case: AuditCase, meaning: Meaning) -> Iterable[Counts]:
 
 
 def _by_group(case: AuditCase, counts: Counts) -> Counts:
-    """Return a statement as two groups, if it is of equal groups or one group was solved for."""
-    sizes, solved, outputs = (
-        case.solution.catalogue.sizes,
-        case.solution.result.solved,
-        case.outputs,
-    )
+    """Return a stated size as the counts of two groups where it fixes both, or else as it is.
+
+    It does if it is a size per group, or if one group was solved for and the other is given.
+    """
+    sizes, solved = case.solution.catalogue.sizes, case.solution.result.solved
+    outputs = case.outputs
     key, count = next(iter(counts.items()))
     parts = re.fullmatch(r"(n|clusters)(1|2|_per_group|_total|)(_enrolled|)", key)
     if not (sizes.groups and parts):
@@ -202,12 +218,9 @@ def _by_group(case: AuditCase, counts: Counts) -> Counts:
 
 
 def _size_changes(case: AuditCase, counts: Counts) -> list[Change]:
-    """Return the changes that give the studies which one statement of the size allows."""
-    solution, catalogue, inputs = (
-        case.solution,
-        case.solution.catalogue,
-        case.solution.result.inputs,
-    )
+    """Return the changes that give the scenario this stated size, one for each way to do so."""
+    solution = case.solution
+    catalogue, inputs = solution.catalogue, solution.result.inputs
     sizes, key = catalogue.sizes, next(iter(counts))
     listed = next((x for x in catalogue.size_keys if isinstance(inputs.get(x), list)), None)
     if listed and key in _SUBJECTS:  # groups that are given as a list keep their proportions
@@ -227,7 +240,10 @@ def _size_changes(case: AuditCase, counts: Counts) -> list[Change]:
 
 
 def _enrolled_in_clusters(case: AuditCase, counts: Counts) -> Counts:
-    """Return the enrolment for subjects analysed, as clusters take no other count of subjects."""
+    """Convert stated numbers analysed to numbers enrolled.
+
+    A cluster design accepts no other count of subjects as an input.
+    """
     sizes = case.solution.catalogue.sizes
     layout = TwoGroups(arms=sizes.arms) if isinstance(sizes, Clusters) else Sizes()
     values = {key: x for key, x in case.state.items() if key not in ENROLLED} | counts
@@ -237,9 +253,10 @@ def _enrolled_in_clusters(case: AuditCase, counts: Counts) -> Counts:
 
 
 def _in_proportion(case: AuditCase, key: str, count: float) -> Iterator[Change]:
-    """Yield the studies that a count which is no key allows, such as that of the controls.
+    """Yield changes that give a stated count which is only an output, such as the controls.
 
-    The whole study may be scaled to it. If it is ``n`` times a key, that key may be instead.
+    The first scales the whole study to it. If the count is ``n`` times a key, another changes that
+    key.
     """
     computed, inputs = case.computed(key), case.solution.result.inputs
     scaled = {name: math.floor(x * count / computed) for name, x in _own_size(case).items()}
@@ -266,5 +283,5 @@ def _given_size(case: AuditCase, counts: Counts) -> Change:
 
 
 def _ratio(case: AuditCase) -> float:
-    """Return the scenario's `ratio`, or else the ratio of its groups."""
+    """Return the allocation ratio: the key `ratio`, or else the ratio of the groups."""
     return float(case.state.get("ratio") or case.solution.study.trial.nominal_ratio)

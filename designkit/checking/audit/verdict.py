@@ -72,7 +72,11 @@ def _report_error(
 
 
 def _solve_completed(scenarios: Sequence[Scenario], *, allocate: bool) -> list[Result]:
-    """Solve each scenario as completed from its stated values, or its fallback if that fails."""
+    """Solve each scenario, after filling in its missing keys from its stated values.
+
+    One that fails is replaced by its fallback. Stated keys that its result lacks are then added, if
+    it can still be solved with them.
+    """
     candidates = [
         completions(x, allocate=allocate) if states_something(x) else [x] for x in scenarios
     ]
@@ -80,13 +84,14 @@ def _solve_completed(scenarios: Sequence[Scenario], *, allocate: bool) -> list[R
     results = solve_scenarios(solved)
 
     def replace_where_valid(others: list[tuple[int, Scenario]]) -> None:
-        for (at, other), result in zip(
-            others, solve_scenarios([x for _, x in others]), strict=True
-        ):
+        """Solve these scenarios, and put each one that succeeds in place at its index."""
+        attempts = solve_scenarios([other for _, other in others])
+        for (at, other), result in zip(others, attempts, strict=True):
             if not result.error:
                 solved[at], results[at] = other, result
 
-    replace_where_valid([(i, x[1]) for i, x in enumerate(candidates) if x[1:] and results[i].error])
+    failed = [at for at, result in enumerate(results) if result.error]
+    replace_where_valid([(at, fallback) for at in failed for fallback in candidates[at][1:]])
     fuller = enumerate(map(with_stated_keys, solved, results))
     replace_where_valid([(at, other) for at, others in fuller for other in others])
     return results
@@ -110,7 +115,10 @@ def _add_outputs(stating: list[tuple[Scenario, Result]], *, explain: bool) -> No
 
 
 def _explanations(runs: dict[AuditCase, Runs]) -> dict[AuditCase, list[Reading]]:
-    """Return for each case the readings with the fewest conventions that reproduce it."""
+    """Return for each case the readings with the fewest conventions that reproduce it.
+
+    It tries no convention, then one, and then two. The list is empty if all fail.
+    """
     matches = {case: _match_as_specified(case, each) for case, each in runs.items()}
     unexplained = recalculation.conventions_of(case for case in matches if not matches[case])
     single = recalculation.readings(unexplained, 1)
@@ -125,11 +133,15 @@ def _explanations(runs: dict[AuditCase, Runs]) -> dict[AuditCase, list[Reading]]
 
 
 def _reproducing(case: AuditCase, readings: Iterable[Reading]) -> list[Reading]:
+    """Return the readings whose outputs agree with every stated value."""
     return [each for each in readings if case.is_reproduced_by(each.outputs)]
 
 
 def _match_as_specified(case: AuditCase, runs: Runs) -> list[Reading]:
-    """Return our own outputs as the one reading if they reproduce the claims, or else none."""
+    """Return the scenario's own reading as a list if it reproduces the claims, or else [].
+
+    A stated power also counts as reproduced if the stated size has it.
+    """
     aim, key = case.solution.model.aim, case.solution.model.aim.key
     holds = case.is_reproduced_by(case.outputs, as_specified=True)
     if case.is_at_stated_size and not holds and case.solution.question.is_size:
@@ -142,7 +154,10 @@ def _match_as_specified(case: AuditCase, runs: Runs) -> list[Reading]:
 
 
 def _adequacy_outputs(case: AuditCase, runs: Runs, matches: list[Reading]) -> dict[str, Any]:
-    """Return the outputs that say what the stated size achieves, and whether that is enough."""
+    """Return the outputs that say what the stated size achieves, and whether that is enough.
+
+    If the size cannot be judged, it warns of that and returns no outputs.
+    """
     solution, claims = case.solution, case.claims
     if lacking := _missing_rule_keys(case, matches):
         solution.result.warn(f"The size was not judged, as that takes {lacking}.", "unused")
@@ -163,9 +178,10 @@ def _adequacy_outputs(case: AuditCase, runs: Runs, matches: list[Reading]) -> di
 
 
 def _missing_rule_keys(case: AuditCase, matches: list[Reading]) -> str:
-    """List the `stated_` keys that are needed to judge a design that searches for its own rule.
+    """Return as a phrase the `stated_` keys still needed to judge a stopping rule, or "".
 
-    Its rule holds only at the size that was found, so another size must state a rule of its own.
+    A design that searches for its own rule finds one that holds only at its own size, so another
+    size must state a rule of its own.
     """
     solution = case.solution
     if not (solution.catalogue.has_own_search and solution.question.is_size):
