@@ -96,10 +96,13 @@ class QuestionBuilder(GivenKeys):
         if not unusable and not conflicts and not any(e.key == "solve" for e in self.errors):
             unknown = self._choose_unknown(asked)
         self.errors += misnamed_examples(self.catalogue, self.given)
-        return self._assemble(unknown, "" if asked else self._why_unknown(unknown))
+        return self._assemble(unknown, "" if asked else self._baseline_unknown_note(unknown))
 
-    def _why_unknown(self, unknown: str) -> str:
-        """Explain an unknown that is a baseline, which a scenario may have left out by mistake."""
+    def _baseline_unknown_note(self, unknown: str) -> str:
+        """Return a note that a baseline was solved for, or "" if the unknown is another key.
+
+        Errors include it, because the scenario may have left the baseline out by mistake.
+        """
         if unknown not in self.catalogue.with_role("baseline"):
             return ""
         gaps = (x for f in self.plugin_forms for x in f.gaps(set(self.given), set(self.defaults)))
@@ -117,9 +120,10 @@ class QuestionBuilder(GivenKeys):
         return key if written == key else self.name(written)
 
     def _check_sizing_keys(self, asked: str) -> bool:
-        """Refuse keys that give the enrolment, if one is the unknown or the size is given too.
+        """Record errors for misuse of keys that together give the enrolment, such as a rate.
 
-        Return whether they were refused.
+        Return True if one of them is the key to solve for, ``asked``. A size that is given beside
+        them is refused and dropped, and the result is then False.
         """
         alternative_keys, forms = self.catalogue.alternative_keys, self.catalogue.size_forms
         own = [key for key in self.given if key not in self.inherited]
@@ -149,7 +153,7 @@ class QuestionBuilder(GivenKeys):
     def _drop_unusable_keys(self) -> dict[str, Any]:
         """Drop keys that the catalogue lacks, and return those that are errors, with their values.
 
-        An inherited one is not, because it may be meant for another scenario.
+        An inherited key is dropped silently, because it may be meant for another scenario.
         """
         keys = [key for key in self.given if self.catalogue.parameter(key) is None]
         unusable = {key: self.given.pop(key) for key in keys}
@@ -185,7 +189,11 @@ class QuestionBuilder(GivenKeys):
         return missing
 
     def _requested_unknown(self) -> str | None:
-        """Return the key that ``solve`` names, as `_SIZE` for the whole size, or else None."""
+        """Return the key that ``solve`` names, or `_SIZE` for the whole size.
+
+        Return None if there is no ``solve``, or if it is invalid, which is recorded as an error.
+        This step also renames the given alternative keys to the keys that they replace.
+        """
         key, catalogue = key_name(read_text(self.given.get("solve"))), self.catalogue
         key = catalogue.spellings.get(key, key)
         is_refused = self._check_sizing_keys(key)
@@ -212,7 +220,10 @@ class QuestionBuilder(GivenKeys):
         return None
 
     def _drop_overridden(self, asked: str | None) -> None:
-        """Drop inherited keys that are the unknown, or conflict with the scenario's own keys."""
+        """Drop inherited keys that are the unknown, or conflict with the scenario's own keys.
+
+        If the scenario itself gives the unknown, that is dropped too, and recorded as an error.
+        """
         own = {key for key in self.given if key not in self.inherited}
         if asked == _SIZE:
             unknowns, chosen = self.catalogue.size_keys, own
@@ -273,7 +284,10 @@ class QuestionBuilder(GivenKeys):
         return bool(with_dimension(self.catalogue, parameter).dimension)
 
     def _read_times(self) -> None:
-        """Settle the unit of time from the keys that count, and read the lists that are in it."""
+        """Set ``time_scale`` from the given times, and parse the lists of times and rates.
+
+        Errors in the units are recorded.
+        """
         keys = {*map(self.name, self.given), *self.checked}
         keys |= {self.written_as[key] for key in keys & self.written_as.keys()}
         try:
@@ -348,7 +362,9 @@ class QuestionBuilder(GivenKeys):
     def _choose_unknown(self, asked: str | None) -> str:
         """Return the key to solve for: the requested one, or the only one that is left out.
 
-        If there is no such key, it records an error and returns the aim's key.
+        If there is no such key, it records an error and returns the aim's key. An inherited target
+        is dropped and solved for if all else is given, and a missing one gets the aim's default if
+        it has one.
         """
         present = set(self.given) | ({asked} if asked and asked != _SIZE else set())
         for forms in self.all_forms:
@@ -385,28 +401,33 @@ class QuestionBuilder(GivenKeys):
             given = "size, {} and effect" if self.catalogue.aim.hypotheses else "size and {}"
             self._refuse(
                 f"{given.format(self.target)} are all given, so nothing is left to solve. "
-                f"Leave one out, or name another key with solve.{self._what_gives_the_size()}"
-                f"{self._how_to_audit()}"
+                f"Leave one out, or name another key with solve.{self._sizing_keys_hint()}"
+                f"{self._audit_hint()}"
             )
         return self.target
 
     def _meanings(self, keys: list[str]) -> str:
-        """Return a sentence with the meaning of the plugins' keys among these, or ""."""
+        """Return sentences that define the plugins' keys among these, with any advice; or ""."""
         own = [p for key in dict.fromkeys(keys) if (p := self.catalogue.own.get(key))]
-        told = listed(f"{p.name} is the {p.label if own[1:] else p.help}" for p in own)
+        if not own:
+            return ""
+        meanings = listed(f"{p.name} is the {p.label if len(own) > 1 else p.help}" for p in own)
         advice = (advice_on(self.catalogue, LACKING + p.name) for p in own)
-        return " ".join([f" Here {told}.", *filter(None, advice)]) if own else ""
+        return " ".join([f" Here {meanings}.", *filter(None, advice)])
 
-    def _what_gives_the_size(self) -> str:
-        """Return a sentence that names keys which give the size without being counts, or ""."""
+    def _sizing_keys_hint(self) -> str:
+        """Return a sentence that names the given keys which together fix the size, or "".
+
+        An accrual rate and an accrual time are such keys.
+        """
         declared = self.catalogue.alternative_keys
         for key in self.replaced_by.values():
             if key in declared and declared[key].key in declared:
                 return f" Here {listed((key, *declared[key].needs))} together give the size."
         return ""
 
-    def _how_to_audit(self) -> str:
-        """Return a sentence on how to check a size that a protocol states, or ""."""
+    def _audit_hint(self) -> str:
+        """Return a sentence that suggests `stated_` keys for the given sizes; "" without one."""
         sizes = [self.name(key) for key in self.given if key in self.catalogue.size_keys]
         stated = listed(common_keys.STATED + key for key in sizes)
         return f" To check a protocol's size, write it as {stated}." if sizes else ""
@@ -417,7 +438,11 @@ class QuestionBuilder(GivenKeys):
         return any(key in self.inherited and key in self.given for key in deciding)
 
     def _candidate_unknowns(self, present: set[str], asked: str | None) -> list[str]:
-        """Return the missing keys that could be solved for, and record errors for the others."""
+        """Return the missing keys that could be solved for, and record errors for the others.
+
+        A missing effect that the aim may not need is added to ``open_keys``. A missing margin is an
+        error.
+        """
         catalogue = self.catalogue
         has_size = asked == _SIZE or present & set(catalogue.size_keys)
         left_out = [] if has_size else [_SIZE]
@@ -487,10 +512,8 @@ class QuestionBuilder(GivenKeys):
 
     def _has_percent_sign(self, key: str) -> bool:
         """Return whether a given key, or an item of its list, has a % sign that may mislead."""
-        parameter, raw = (
-            self.catalogue.parameter(key),
-            self.written.get(self.written_as.get(key, key)),
-        )
+        parameter = self.catalogue.parameter(key)
+        raw = self.written.get(self.written_as.get(key, key))
         items = raw if isinstance(raw, list | tuple) else [raw]
         return bool(parameter and minds_percent_sign(parameter)) and any(map(is_percentage, items))
 

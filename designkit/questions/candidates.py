@@ -20,7 +20,7 @@ from designkit.registry.plugins import registry
 from designkit.registry.search import search
 from designkit.registry.stack import design_names
 
-_MOST = 3
+_MOST_HINTS = 3  # suggestions in one message
 _USUAL = ("power", "alpha", "sides", "alternative", "margin", "ratio", "dropout")  # of the core
 _LEAST_LIKENESS = 0.22  # about one word in three
 _LEAST_ELSEWHERE = 0.45  # for a key that takes another design or aim
@@ -30,7 +30,7 @@ _RUNNER_UP = 0.75  # the share of the best score that another key needs to be sh
 
 
 class Candidate(NamedTuple):
-    """A key that may be meant, with what else the scenario would need for it, in words."""
+    """A key that the user may have meant, with any design or aim that it needs, in words."""
 
     parameter: Parameter
     needs: str = ""
@@ -54,14 +54,15 @@ def candidates(
         fit = likeness(key, parameter, is_needed=name in needed)
         is_alike = fit >= (_LEAST_ELSEWHERE if needs else _LEAST_LIKENESS)
         if is_alike and name not in given and could_take(parameter, value):
-            is_ready = not needs and _fits_a_form(catalogue, name, given)
+            is_ready = not needs and _is_compatible(catalogue, name, given)
             factor = _NEEDED if name in needed else 1 if is_ready else _ELSEWHERE
             scores[Candidate(parameter, needs, fit)] = factor * fit
-    ranked = sorted(scores, key=lambda each: -scores[each])[:_MOST]
+    ranked = sorted(scores, key=lambda each: -scores[each])[:_MOST_HINTS]
     return [each for each in ranked if scores[each] >= _RUNNER_UP * scores[ranked[0]]]
 
 
-def _fits_a_form(catalogue: Catalogue, key: str, given: Mapping[str, Any]) -> bool:
+def _is_compatible(catalogue: Catalogue, key: str, given: Mapping[str, Any]) -> bool:
+    """Return whether this key could be added without conflicting with the given keys."""
     return all(forms.holding({*given, key}) for forms in catalogue.forms)
 
 
@@ -86,12 +87,16 @@ def candidates_in_words(found: list[Candidate]) -> str:
     for parameter, needs, _ in found:
         choices = f": {listed(parameter.choices, 'or')}" if parameter.kind == "choice" else ""
         meaning = parameter.help.split("; by default")[0] + choices
-        offered.append(f"{parameter.name} ({meaning}){', ' * bool(needs)}{needs}")
+        offer = f"{parameter.name} ({meaning})"
+        offered.append(f"{offer}, {needs}" if needs else offer)
     return f"It may be {'; or '.join(offered)}." if offered else ""
 
 
 def open_keys(catalogue: Catalogue, value: Any, given: Mapping[str, Any]) -> list[str]:
-    """Return the keys that could be added with this value: the plugins' own, then the usual."""
+    """Return the keys, not yet given, that could take this value, for a hint to list.
+
+    The plugins' own keys come first, then the usual keys of the core, and then alternative keys.
+    """
     declared = catalogue.parameters
     keys = [
         key
@@ -101,15 +106,15 @@ def open_keys(catalogue: Catalogue, value: Any, given: Mapping[str, Any]) -> lis
         and (key in catalogue.owners or key in _USUAL or key in catalogue.size_keys[:2])
         and parameter.applies(given)
         and could_take(parameter, value)
-        and _fits_a_form(catalogue, key, given)
+        and _is_compatible(catalogue, key, given)
     ]
     return sorted(keys, key=lambda x: (bool(declared[x].instead_of), x not in catalogue.owners))
 
 
 def choice_hint(catalogue: Catalogue, word: str, key: str = "") -> str:
-    """Return a sentence with the scenario's choices that a word may mean, or "".
+    """Return a hint such as "For Welch, write method: welch.", or "" if no choice fits.
 
-    ``key`` is the one under which it was written, whose own choices are tried first.
+    ``key`` is the key under which the word was written. Its own choices are tried first.
     """
     own = [catalogue.parameters[key]] if key in catalogue.parameters else []
     # Another outcome's choice would not mend this one's.
@@ -117,13 +122,14 @@ def choice_hint(catalogue: Catalogue, word: str, key: str = "") -> str:
     others = [x for name, x in catalogue.parameters.items() if not name.startswith(apart)]
     if key.startswith(tuple(f"{name}_" for name in catalogue.outcomes)):
         others = [x for x in others if catalogue.owners.get(x.name) is catalogue.owners.get(key)]
-    settings = _settings(word, own) or _settings(word, others)
+    settings = _choice_settings(word, own) or _choice_settings(word, others)
     return f"For {word}, write {'; or '.join(settings)}." if settings else ""
 
 
 def method_hint(catalogue: Catalogue, word: str, *, elsewhere: bool = False) -> str:
-    """Return a sentence on the tests and designs that a word names, or "".
+    """Return a hint on how to ask for the test or design that a word names, or "".
 
+    The hint may instead say that no plugin has the method, or that the scenario has it already.
     With ``elsewhere``, it names only plugins that the scenario does not have.
     """
     matches, lacking, is_complete = search(word, registry().usable())
@@ -133,7 +139,7 @@ def method_hint(catalogue: Catalogue, word: str, *, elsewhere: bool = False) -> 
     present = [x for x in matches if x.plugin.name in own]
     # Another test is another outcome, so it is never offered only for the hypothesis that it has.
     matches = [x for x in matches if x in present or "alternative" not in x.keys]
-    if not is_complete or not 0 < len(matches) <= _MOST or (present and elsewhere):
+    if not is_complete or not 0 < len(matches) <= _MOST_HINTS or (present and elsewhere):
         return ""
     if present and not present[0].choices():
         keys = f", with {listed(present[0].keys)}" if present[0].keys else ""
@@ -142,33 +148,33 @@ def method_hint(catalogue: Catalogue, word: str, *, elsewhere: bool = False) -> 
     if present:
         return f"For {word}, write {listed(present[0].choices())}."
     ways = (
-        ", with ".join([x.in_words(), *_settings(word, x.plugin.parameters.values())[:1]])
+        ", with ".join([x.in_words(), *_choice_settings(word, x.plugin.parameters.values())[:1]])
         for x in matches
     )
     return f"For {word}, write {'; or '.join(ways)}."
 
 
-def _settings(word: str, parameters: Iterable[Parameter]) -> list[str]:
+def _choice_settings(word: str, parameters: Iterable[Parameter]) -> list[str]:
     """Return "key: choice" for each of these keys that has a choice which a word may mean."""
     found = {p.name: choices for p in parameters if (choices := most_specific_choices(word, p))}
     exact = {key: x for key, x in found.items() if choice_name(word) in map(choice_name, x)}
-    return [f"{key}: {listed(x, 'or')}" for key, x in (exact or found).items()][:_MOST]
+    return [f"{key}: {listed(x, 'or')}" for key, x in (exact or found).items()][:_MOST_HINTS]
 
 
 def _choice_of_method(word: str) -> str:
-    """Return a sentence with the choice that a word means in the plugin that it names, or ""."""
+    """Return a hint with the one plugin that a word names and its matching choice, or ""."""
     matches = search(word, registry().usable()).matches if word else []
-    if len(matches) != 1 or not (
-        settings := _settings(word, matches[0].plugin.parameters.values())
-    ):
+    if len(matches) != 1:
         return ""
-    return f"For {word}, write {matches[0].in_words()}, with {settings[0]}."
+    settings = _choice_settings(word, matches[0].plugin.parameters.values())
+    return f"For {word}, write {matches[0].in_words()}, with {settings[0]}." if settings else ""
 
 
 def with_other_keys_in_mind(error: DesignkitError, written: Mapping[str, Any]) -> DesignkitError:
-    """Return the error for a missing or unknown test or design, with what the other keys suggest.
+    """Add hints from the scenario's other keys to an error for a bad test or design.
 
     The keys may fit a few tests, and an unknown design may be a choice of one of the test's keys.
+    Any other error is returned unchanged.
     """
     if type(error) is not InvalidInputError:
         return error

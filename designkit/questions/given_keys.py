@@ -66,7 +66,10 @@ class GivenKeys:
                 self._refuse(f"{key} and {other} say the same thing. Drop one.", other)
 
     def _translate_sides(self) -> None:
-        """Replace ``sides`` with the ``alternative`` that it means, or refuse a contradiction."""
+        """Replace ``sides`` with the ``alternative`` that it means, or refuse a contradiction.
+
+        Under equivalence, the scenario's own ``sides`` is refused too.
+        """
         try:
             two = read_value(common_keys.SIDES, self.given.pop("sides")) == "2"
         except InvalidInputError as error:
@@ -87,7 +90,11 @@ class GivenKeys:
             self._refuse(f"this contradicts alternative: {alternative}. Drop one.", "sides")
 
     def _apply_alternative_keys(self, asked: str) -> str:
-        """Rename the given alternative keys, and return the key that ``asked`` stands for."""
+        """Rename each given alternative key to the key that it replaces, and check margins.
+
+        Return the key to solve for, ``asked``, renamed likewise. An alternative key that lacks a
+        key which it needs is an error, or is dropped if it is inherited.
+        """
         declared = self.catalogue.alternative_keys
         alternative_keys = {k: x for k, x in declared.items() if k not in GROUP_DROPOUTS}
         for key in (key for key in alternative_keys if key in self.given or key == asked):
@@ -109,7 +116,11 @@ class GivenKeys:
         return asked
 
     def _replace(self, key: str, target: str) -> None:
-        """Give ``target`` by an alternative key. If they clash, a second effect is only checked."""
+        """Move the value of an alternative key to ``target``, the key that it replaces.
+
+        If both are given, a second effect is kept in ``checked``, to be compared with the first.
+        Any other pair is an error.
+        """
         value = self.given[key]
         if self._rename(key, target, self.replaced_by):
             return
@@ -130,7 +141,11 @@ class GivenKeys:
                 self.implied.add(rule.key)
 
     def _apply_margin_rules(self) -> None:
-        """Make the test one-sided under a least reduction, and refuse an ambiguous % margin."""
+        """Set ``alternative: less`` if the margin is a reduction to exceed, such as reduction0.
+
+        Record an error if the scenario gives another alternative, or if it gives a margin as a
+        percentage beside a relative change, where that is ambiguous.
+        """
         changes = [key for key in CHANGES if key in (*self.replaced_by.values(), *self.checked)]
         key = self.name("margin")
         if key in REDUCTION_MARGINS:

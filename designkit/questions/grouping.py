@@ -9,11 +9,12 @@ import attrs
 import numpy as np
 
 from designkit.contract.common_keys import STILL_EXAMPLES
-from designkit.contract.errors import DesignkitError
+from designkit.contract.errors import DesignkitError, InvalidInputError, UnknownKeyError
 from designkit.contract.time_units import first_unit, split_unit
 from designkit.contract.values import is_percentage, last_digit, read_column, read_text
 from designkit.numerics.arrays import Columns
 from designkit.questions.candidates import with_other_keys_in_mind
+from designkit.questions.other_catalogues import stack_refusal
 from designkit.questions.question import Question, is_choice, minds_percent_sign
 from designkit.questions.question_cache import ask
 from designkit.questions.scenario import Scenario
@@ -60,7 +61,8 @@ def by_question(
 ) -> Iterator[tuple[list[int], Question | DesignkitError | None]]:
     """Yield the indices of each group of scenarios that ask one question, and that question.
 
-    In its place is the error if the test cannot be found, or None if the scenario is unreadable.
+    An error takes the question's place if the test or a design cannot be found, and None does if
+    the scenario could not be read.
     """
 
     def shape(index: int) -> Hashable:
@@ -81,7 +83,25 @@ def by_question(
             for indices in _by_choices(scenarios, same_test, catalogue):
                 for alike in _by_unusable_values(scenarios, indices, catalogue):
                     values = scenarios[alike[0]].values
-                    yield alike, ask(catalogue, values, origin.inherited, origin.mark)
+                    question = ask(catalogue, values, origin.inherited, origin.mark)
+                    yield alike, _with_design_refusal(question, values)
+
+
+def _with_design_refusal(question: Question, written: Mapping[str, Any]) -> Question:
+    """Return a question that has errors with the refusal of its design first, if it is refused.
+
+    Misspelt keys and invalid values are still reported. Errors that ask for other keys are left
+    out, because the design would be refused with those keys too.
+    """
+    catalogue = question.catalogue
+    if not (question.errors and catalogue.designs):
+        return question
+    refusal = stack_refusal(catalogue, {**question.numeric, **question.choices})
+    if refusal is None:
+        return question
+    usable = {key for key in written if catalogue.parameter(key)}
+    kept = [x for x in question.errors if isinstance(x, UnknownKeyError) or x.key in usable]
+    return attrs.evolve(question, errors=(InvalidInputError(refusal, "design"), *kept))
 
 
 def _by_unusable_values(
@@ -89,7 +109,7 @@ def _by_unusable_values(
 ) -> Groups:
     """Split scenarios by the values of keys that they cannot use, on which the hints depend."""
     values, origin, _, _ = scenarios[indices[0]]
-    own = (key for key in values if key not in origin.inherited) if indices[1:] else ()
+    own = (key for key in values if key not in origin.inherited) if len(indices) > 1 else ()
     if not (keys := [key for key in own if catalogue.parameter(key) is None]):
         return [indices]
     kind = kinds_of_values(vocabulary().values())
@@ -109,7 +129,10 @@ def _by_catalogue(scenarios: Sequence[Scenario], indices: list[int]) -> Groups:
 
 
 def _by_choices(scenarios: Sequence[Scenario], indices: list[int], catalogue: Catalogue) -> Groups:
-    """Split scenarios of one test and design by their choices, flags, lists and priors."""
+    """Split scenarios of one test and design by their choices, flags, lists and priors.
+
+    Percent signs that matter, and units of time, split them too.
+    """
     if len(indices) == 1:
         return [indices]
     values = [scenarios[index].values for index in indices]
@@ -117,7 +140,7 @@ def _by_choices(scenarios: Sequence[Scenario], indices: list[int], catalogue: Ca
     groups = _by_values(scenarios, indices, [key for key in given if given[key].kind != "number"])
 
     minding = (key for key in given if minds_percent_sign(given[key]))
-    signed = {key for key in minding if _has_kind(map(itemgetter(key), values), str)}
+    signed = {key for key in minding if _has_type(map(itemgetter(key), values), str)}
 
     def word(key: str, index: int) -> Any:
         """Return what a numeric key adds to the question: a word, a prior, or a percent sign."""
@@ -125,7 +148,7 @@ def _by_choices(scenarios: Sequence[Scenario], indices: list[int], catalogue: Ca
         return raw if is_choice(given[key], raw) else key in signed and is_percentage(raw)
 
     for key in (key for key in given if given[key].kind == "number"):
-        if given[key].choices or key in signed or _has_kind(map(itemgetter(key), values), Mapping):
+        if given[key].choices or key in signed or _has_type(map(itemgetter(key), values), Mapping):
             groups = [part for group in groups for part in _partition(group, partial(word, key))]
     times = [key for key in given if with_dimension(catalogue, given[key]).dimension == "time"]
     with_units = [key for key in times if _has_unit(list(map(itemgetter(key), values)))]
@@ -143,15 +166,17 @@ def _by_choices(scenarios: Sequence[Scenario], indices: list[int], catalogue: Ca
 
 
 def _has_unit(cells: list[Any]) -> bool:
+    """Return whether any of these values is written with a unit of time."""
     return not set(map(type, cells)) <= {int, float} and any(map(first_unit, cells))
 
 
-def _has_kind(cells: Iterable[Any], wanted: type) -> bool:
+def _has_type(cells: Iterable[Any], wanted: type) -> bool:
+    """Return whether any of these values is an instance of the type."""
     return any(issubclass(kind, wanted) for kind in set(map(type, cells)))
 
 
 def slack_key(key: str) -> str:
-    """Name the column that holds how far rounding allows a redundant key to be off."""
+    """Return the name of the column that holds a redundant key's tolerance for rounding."""
     return f"slack of {key}"
 
 

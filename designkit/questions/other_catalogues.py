@@ -19,25 +19,28 @@ from designkit.registry.stack import designs_without_alpha, unmet_needs
 
 
 def further_stacks(catalogue: Catalogue) -> list[Catalogue]:
-    """Return the catalogues that add one design to the scenario's."""
+    """Return a catalogue for each installed design that can be added to the scenario's."""
     aim = next((each.declared for each in catalogue.designs if each.aim), None)
     found = []
     for design in registry().classes("design"):
         with suppress(DesignkitError):
-            found.append(catalogue_of(catalogue.test.declared, (*_stacked(catalogue), design), aim))
+            found.append(
+                catalogue_of(catalogue.test.declared, (*_design_classes(catalogue), design), aim)
+            )
     return found
 
 
 def other_aims(catalogue: Catalogue) -> list[Catalogue]:
-    """Return the catalogues in which another aim takes the place of power."""
+    """Return a catalogue for each aim that could replace power; none if it is not the aim."""
     found = []
     for aim in registry().classes("aim") if catalogue.aim is POWER else ():
         with suppress(DesignkitError):
-            found.append(catalogue_of(catalogue.test.declared, _stacked(catalogue), aim))
+            found.append(catalogue_of(catalogue.test.declared, _design_classes(catalogue), aim))
     return found
 
 
-def _stacked(catalogue: Catalogue) -> tuple[type, ...]:
+def _design_classes(catalogue: Catalogue) -> tuple[type, ...]:
+    """Return the classes of the catalogue's designs, without any plugin of an aim."""
     return tuple(each.declared for each in catalogue.designs if each.aim is None)
 
 

@@ -443,7 +443,7 @@ _ADVICE = (
 
 @lru_cache(maxsize=4096)
 def standard_words(text: str) -> frozenset[str]:
-    """Return the words that carry a text's meaning, each as our help texts would have it."""
+    """Return a text's words in the singular, with synonyms standardised and fillers removed."""
     plain = " ".join(singular_words(re.sub("_[ab]$", "_1_2", text)))  # A or B is either group
     plain = _LANDMARK.sub("", plain)
     if " " in text:  # within a sentence, "or" is no odds ratio
@@ -453,7 +453,11 @@ def standard_words(text: str) -> frozenset[str]:
 
 
 def advice_on(catalogue: Catalogue, term: str) -> str:
-    """Return what to do with the value of a term in this scenario, or else ""."""
+    """Return the advice in `_ADVICE` for a name that the scenario cannot use, or "".
+
+    For "variance", it is "Give its square root, as sd." Only advice that suits the catalogue's keys
+    is given.
+    """
     return " ".join(
         advice
         for terms, needed, advice in _ADVICE
@@ -558,7 +562,10 @@ _WORDS_ADVICE = (
 
 
 def advice_on_words(catalogue: Catalogue, parameter: Parameter, number: str, words: str) -> str:
-    """Return how to say the words that stand beside a key's number, or else ""."""
+    """Return advice for a value that has words after its number, or "" if there is none.
+
+    For alpha: "2.5% one-sided", it says to write the number alone and to add sides: 1.
+    """
     key, words = parameter.name.removeprefix(STATED), words.lower()
     name = "rate" if parameter.dimension == "rate" else key
     for pattern, keys, needed, advice in _WORDS_ADVICE:
@@ -576,4 +583,5 @@ def advice_on_words(catalogue: Catalogue, parameter: Parameter, number: str, wor
 
 def _has_keys(catalogue: Catalogue, needed: str) -> bool:
     """Return whether the catalogue has each of these keys, and lacks each that follows a "!"."""
-    return all((x.lstrip("!") in catalogue.parameters) != ("!" in x) for x in needed.split())
+    keys = catalogue.parameters
+    return all(x[1:] not in keys if x.startswith("!") else x in keys for x in needed.split())

@@ -107,6 +107,7 @@ class Prior:
 
 
 def is_prior(raw: Any) -> bool:
+    """Return whether a value is a mapping with the key ``prior``."""
     return isinstance(raw, Mapping) and any(key_name(str(key)) == "prior" for key in raw)
 
 

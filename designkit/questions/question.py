@@ -25,19 +25,19 @@ class Question:
 
     catalogue: Catalogue
     unknown: str  # the key to solve for: the aim's, a size's, or any other numeric key
-    is_size: bool
+    is_size: bool  # whether the unknown is the size
     numeric: Mapping[str, str]  # keys whose numbers differ by scenario, and how each was written
-    text: tuple[str, ...]
+    text: tuple[str, ...]  # the given keys that hold free text, such as `name`
     choices: Mapping[str, Any]  # choices, flags and lists, with their defaults
     numeric_defaults: Mapping[str, float]
-    defaults: tuple[str, ...]
+    defaults: tuple[str, ...]  # the keys that were filled in with their defaults
     errors: tuple[DesignkitError, ...]
     open_keys: tuple[str, ...] = ()  # effects that an aim without hypotheses may do without
     priors: Mapping[str, Prior] = attrs.field(factory=dict)
     percentages: frozenset[str] = frozenset()  # the keys written with a % sign that may mislead
     # Maps an alternative key, such as `reduction`, to the key that it replaces.
     alternative_keys: Mapping[str, str] = attrs.field(factory=dict)
-    implied: tuple[InsteadOf, ...] = ()  # how each key follows, that a design's key gives
+    implied: tuple[InsteadOf, ...] = ()  # the rules for keys that follow from a design's key
     # Effects that are only checked, each with the keys that it could replace.
     checked: Mapping[str, tuple[str, ...]] = attrs.field(factory=dict)
     examples: tuple[str, ...] = ()  # keys whose values are still those of the starter spec
@@ -62,9 +62,10 @@ class Question:
 
 
 def is_choice(parameter: Parameter, raw: Any) -> bool:
-    """Return whether a value is part of the question, as a word, a flag, a list or a prior is.
+    """Return whether a value is a choice, a flag, a list or a prior.
 
-    Plain numbers and free text are not, and may differ among the scenarios of one question.
+    Such values are part of the question. Plain numbers and free text are not, and may differ among
+    the scenarios of one question.
     """
     if parameter.kind == "number":
         return is_prior(raw) or (
@@ -74,7 +75,10 @@ def is_choice(parameter: Parameter, raw: Any) -> bool:
 
 
 def minds_percent_sign(parameter: Parameter) -> bool:
-    """Return whether a % sign on this key can show that something else was meant."""
+    """Return whether a % sign on this key's value is suspect, and so has to be recorded.
+
+    That holds for the allocation ratio, margins, and keys in the outcome's unit.
+    """
     return parameter.name == "ratio" or may_be_in_outcome_units(parameter)
 
 

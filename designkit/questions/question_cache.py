@@ -108,10 +108,10 @@ def _build_question(
 def _with_sizing_keys(
     catalogue: Catalogue, written: Mapping[str, Any], inherited: frozenset[str]
 ) -> Catalogue:
-    """Return the catalogue in which any of the test's ``sizing_keys`` that apply give the size.
+    """Return the catalogue with the test's applicable ``sizing_keys`` as alternative keys.
 
-    Such a key, as an accrual rate, does so only beside the keys that it needs. An inherited one
-    still yields to the scenario's own.
+    Such a key, for example an accrual rate, gives the size only beside the keys that it needs. They
+    must all be inherited, or all be the scenario's own.
     """
     asked = key_name(read_text(written.get("solve")))
     for key, instead in getattr(catalogue.test.declared, "sizing_keys", {}).items():
@@ -125,5 +125,6 @@ def _with_sizing_keys(
 
 @cache
 def _with_alternative_key(catalogue: Catalogue, key: str, instead: InsteadOf) -> Catalogue:
+    """Return a cached copy of the catalogue in which ``key`` replaces another key."""
     parameter = attrs.evolve(catalogue.parameters[key], instead_of=instead)
     return attrs.evolve(catalogue, parameters={**catalogue.parameters, key: parameter})

@@ -65,7 +65,11 @@ class Sides:
         return Hypothesis(alpha, self.alternative, null, lower, upper, side, stated_side, has_sides)
 
     def errors(self, values: Mapping[str, Array], effect: Effect | None) -> Iterator[Notice]:
-        """Yield a notice for each invalid margin, and for sides that contradict each other."""
+        """Yield errors for invalid margins, and for ``better`` against ``alternative``.
+
+        A ratio's margin must be positive. A non-inferiority margin must accept something worse, and
+        equivalence limits must enclose a range.
+        """
         is_ratio = effect is not None and effect.ratio
         for key in common_keys.MARGIN_KEYS:
             if is_ratio and key in values:

@@ -93,7 +93,7 @@ def matching_choices(written: str, parameter: Parameter) -> list[str]:
 
 
 def most_specific_choices(written: str, parameter: Parameter) -> list[str]:
-    """Return the matching choices, without the plain one where another qualifies it.
+    """Return the matching choices, without the key's first choice if another matches too.
 
     A key lists its plain choice first: "Welch t test" names t, and means welch. A text that denies
     something, as in "without continuity correction", does not mean the choice that it names.
@@ -101,14 +101,18 @@ def most_specific_choices(written: str, parameter: Parameter) -> list[str]:
     found = matching_choices(written, parameter)
     if denial := re.search(r"\b(no|not|without)\b", written.lower()):
         return [x for x in found if denial[0] in x.split("-")]
-    if not found[1:] or found[0] != parameter.choices[0] or " or " in written:
+    if len(found) < 2 or found[0] != parameter.choices[0] or " or " in written:
         return found
     are_variants = any(standard_words(found[0]) & standard_words(x) for x in found[1:])
     return found if are_variants else found[1:]
 
 
 def could_take(parameter: Parameter, value: Any) -> bool:
-    """Return whether a value is of this key's kind, and in its range, perhaps as a percentage."""
+    """Return whether a value is of this key's kind, and in its range, perhaps as a percentage.
+
+    This is lenient, as it only filters hints: text that is no number passes for a numeric key. A
+    key for free text never passes.
+    """
     value = value[0] if isinstance(value, list | tuple) and value else value
     if parameter.kind == "text":
         return False
@@ -127,9 +131,10 @@ def could_take(parameter: Parameter, value: Any) -> bool:
 
 
 def kinds_of_values(parameters: Iterable[Parameter]) -> Callable[[Any], Hashable]:
-    """Return a function that is equal for values which `could_take` cannot tell apart.
+    """Return a grouping function, which is equal for values that get the same hints.
 
-    Those are plain numbers between the same bounds of these keys. Any other value is its own kind.
+    Those are plain numbers between the same bounds of these keys, which `could_take` cannot tell
+    apart. Any other value is a group of its own.
     """
     ends = {end for each in parameters for end in (each.low, each.high)}
     bounds = sorted({_LEAST_PERCENTAGE, *ends, *(100 * end for end in ends)})
@@ -154,6 +159,7 @@ def _words_of(parameter: Parameter) -> tuple[frozenset[str], frozenset[str]]:
 
 
 def _weight(words: Iterable[str]) -> float:
+    """Return the number of words, in which a minor word such as "group" counts as a half."""
     return sum(_HALF if word in _MINOR else 1.0 for word in words)
 
 

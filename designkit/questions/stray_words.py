@@ -1,4 +1,4 @@
-"""The key that says what the words beside a number say, as `sides` does for "2.5% one-sided"."""
+"""Advice for a value that has words beside its number, such as "2.5% one-sided"."""
 
 import re
 from collections.abc import Mapping
@@ -31,9 +31,10 @@ def with_key_for_words(
     raw: Any,
     units: Mapping[str, Any],
 ) -> InvalidInputError:
-    """Return the error for a value, with the way to say any words that stand beside its number.
+    """Return a `StrayWordsError` with advice added on what to write in place of the words.
 
-    ``units`` holds the scenario's `unit`, and that of each further outcome, if it gives them.
+    Any other error is returned unchanged. ``units`` holds the scenario's `unit`, and that of each
+    further outcome, if it gives them.
     """
     if not isinstance(error, StrayWordsError):
         return error
@@ -53,14 +54,17 @@ def with_key_for_words(
 
 
 def _other_key(catalogue: Catalogue, parameter: Parameter, words: str) -> str:
-    """Return a sentence with another key that the words are the name of, or ""."""
+    """Return a hint that offers the key whose name these words are, or ""."""
     name = "_".join(re.findall(r"[a-z\d]+", words.lower()))
     found = candidates(catalogue, name, None, {}, []) if name and name != parameter.name else []
     return candidates_in_words([each for each in found if each.parameter.name == name])
 
 
 def _as_rate(catalogue: Catalogue, number: str, words: str, units: Mapping[str, Any]) -> str:
-    """Return a rate such as "5% per year" in the scenario's unit, or in each usual one; or ""."""
+    """Return advice that converts a rate such as "5% per year" to the unit of time, or "".
+
+    If the scenario names no unit, the advice gives the rate in each usual one.
+    """
     found = _PER_PERIOD.fullmatch(words.lower())
     period = time_unit(found[1].replace("annum", "year")) if found else None
     own = next(filter(None, (time_unit(units.get(x)) for x in time_unit_keys(catalogue))), None)

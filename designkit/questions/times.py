@@ -14,9 +14,10 @@ from designkit.registry.catalogue import Catalogue
 
 
 def with_dimension(catalogue: Catalogue, parameter: Parameter) -> Parameter:
-    """Return a key's declaration, marked as a time if it states one or its test says that it is.
+    """Return a key's declaration, with the dimension (time or rate) that it has here.
 
-    A test's ``other_times`` names the times that it does not declare: outputs, and the core's keys.
+    A `stated_` key takes that of the key which it states. A test's ``other_times`` names the times
+    that it does not declare: outputs, and the core's keys.
     """
     name = parameter.name.removeprefix(STATED)
     own = catalogue.parameter(name)
@@ -30,7 +31,7 @@ def with_dimension(catalogue: Catalogue, parameter: Parameter) -> Parameter:
 
 
 def unit_is_of_time(catalogue: Catalogue) -> bool:
-    """Return whether the key ``unit`` is that of the times, and not that of another outcome."""
+    """Return whether the test has times or rates, so that ``unit`` names a unit of time."""
     return any(parameter.dimension for parameter in catalogue.test.parameters.values())
 
 
@@ -41,7 +42,7 @@ def time_unit_keys(catalogue: Catalogue) -> list[str]:
 
 
 def _check_one_time_unit(catalogue: Catalogue, given: Mapping[str, Any], usual: str = "") -> None:
-    """Refuse a further outcome's unit that differs from the others', as all share one timeline."""
+    """Raise `InvalidInputError` unless all outcomes have one unit of time, ``usual`` if set."""
     for key in time_unit_keys(catalogue):
         named = read_text(given.get(key))
         unit = time_unit(named) or named
@@ -56,7 +57,8 @@ def _check_one_time_unit(catalogue: Catalogue, given: Mapping[str, Any], usual: 
 def time_scale(catalogue: Catalogue, given: Mapping[str, Any]) -> TimeScale | None:
     """Return the unit to which the given times are converted, or None if none of them has a unit.
 
-    It is the scenario's ``unit``, or else that of the first time that has one.
+    It is the scenario's ``unit``, or else that of the first time that has one. Raise
+    `InvalidInputError` if ``unit`` is no unit of time, or if the outcomes' units differ.
     """
     scale = _time_scale(catalogue, given)
     if catalogue.outcomes:
@@ -65,7 +67,7 @@ def time_scale(catalogue: Catalogue, given: Mapping[str, Any]) -> TimeScale | No
 
 
 def _time_scale(catalogue: Catalogue, given: Mapping[str, Any]) -> TimeScale | None:
-    """Return the unit to which a scenario's times are converted, or None if none has a unit."""
+    """Return what `time_scale` does, without comparing the units of further outcomes."""
     for key, raw in given.items():
         unit = first_unit(raw)
         parameter = catalogue.parameter(key) if unit else None

@@ -19,7 +19,7 @@ from designkit.contract.names import key_name, same_words
 from designkit.contract.parameters import Parameter
 from designkit.contract.protocol_keys import CHANGES, REDUCTION_MARGINS
 from designkit.contract.time_units import split_unit
-from designkit.contract.values import read_text
+from designkit.contract.values import Unreadable, read_text
 from designkit.questions.candidates import (
     candidates,
     candidates_in_words,
@@ -130,16 +130,19 @@ def _refusal(catalogue: Catalogue, key: str, given: Mapping[str, Any]) -> str:
 
 
 def _is_known(key: str) -> bool:
+    """Return whether this is a key of any installed plugin, or a usual word for the size."""
     return key in _WORDS_FOR_SIZE or key in vocabulary()
 
 
 def _known_remedy(catalogue: Catalogue, key: str, value: Any, given: Mapping[str, Any]) -> str:
-    """Return a remedy that needs no search of the keys, or else "".
+    """Return the remedy for an unusable key from its spelling, its value or fixed advice.
 
-    A value that is a word may be a choice or a method. With a value of yes, the key may be.
+    It is "" if a search of similar keys is needed. A value that is a word may name a choice or a
+    method, and so may the key itself if its value is yes.
     """
     word = key if read_text(value).lower() in ("yes", "true") else value
-    is_word = isinstance(word, str) and any(map(str.isalpha, split_unit(word)[0]))
+    is_text = isinstance(word, str) and not isinstance(word, Unreadable)
+    is_word = is_text and any(map(str.isalpha, split_unit(word)[0]))
     suggestion = _suggestion(catalogue, key, value)
     if is_word and not suggestion and (choices := choice_hint(catalogue, word)):
         return choices
@@ -156,7 +159,7 @@ def intended_key(catalogue: Catalogue, key: str) -> str | None:
         return None
     alike = [x for x, p in keys.items() if same_words(key, x) or same_words(key, p.label)]
     if alike:
-        return None if alike[1:] else alike[0]
+        return alike[0] if len(alike) == 1 else None
     return nearest(key, catalogue.parameters) or nearest(key, _keys_of_aims())
 
 
@@ -173,7 +176,10 @@ def intended_aim(
 
 
 def _suggestion(catalogue: Catalogue, key: str, value: Any) -> str:
-    """Return "Did you mean ...?" for a misspelt key, with its label unless its name says enough."""
+    """Return "Did you mean ...?" for a misspelt key, or "" if no key is surely meant.
+
+    The suggested key's label is added, unless its name says enough.
+    """
     if not (meant := intended_key(catalogue, key)):
         return ""
     parameter = catalogue.parameters.get(meant) or vocabulary()[meant]
@@ -185,10 +191,12 @@ def _suggestion(catalogue: Catalogue, key: str, value: Any) -> str:
 
 
 def _sentences(*parts: str) -> str:
+    """Join the parts that are not empty with spaces."""
     return " ".join(filter(None, parts))
 
 
 def _labelled(keys: Iterable[Parameter], last: str = "and") -> str:
+    """List keys with their labels, as in "sd (standard deviation) and p (proportion)"."""
     return listed((f"{parameter.name} ({parameter.label})" for parameter in keys), last)
 
 
@@ -211,9 +219,9 @@ def _others_in_words(catalogue: Catalogue, keys: list[str], given: Mapping[str, 
 
 
 def _other_tests_hint(catalogue: Catalogue, key: str, written: Set[str], least: int) -> str:
-    """Return a sentence that names the tests with this key, if they fit the written keys better.
+    """Return a hint that names other tests with this key, or "" if none fits better.
 
-    They must have at least so many of those keys.
+    Such a test must declare at least ``least`` of the written keys.
     """
     fitting = tests_that_fit(written)
     best = [x for x in fitting if key in keys_of(x) and len(keys_of(x).keys() & written) >= least]
@@ -224,6 +232,7 @@ def _other_tests_hint(catalogue: Catalogue, key: str, written: Set[str], least: 
 
 
 def _describe_hint(catalogue: Catalogue) -> str:
+    """Return a sentence with the `designkit describe` command that lists the keys."""
     design = catalogue.design_name.replace(" ", "")
     setting = f" design={design}" if design != Fixed.name else ""
     return f"`designkit describe {catalogue.test.name}{setting}` lists all the keys."
@@ -256,7 +265,8 @@ def _misplaced_key_remedy(catalogue: Catalogue, key: str, given: Mapping[str, An
         return f"It is a key of another design, but {next(iter(refusals.values()))}"
     if key in (*CHANGES, *REDUCTION_MARGINS):
         effects = listed(catalogue.with_role("effect"), "or")
-        return f"It is for a test of a ratio. Give the effect itself, as {effects}." * bool(effects)
+        remedy = f"It is for a test of a ratio. Give the effect itself, as {effects}."
+        return remedy if effects else ""
     if vocabulary()[key].role == "size":
         return _size_hint(catalogue)
     if key.startswith("margin") and catalogue.aim.hypotheses:
@@ -286,4 +296,5 @@ def _keys_of_aims() -> list[str]:
 
 
 def _size_hint(catalogue: Catalogue) -> str:
+    """Return a sentence that lists the keys which can give the size."""
     return f"Give the size as {listed(catalogue.size_keys, 'or')}."

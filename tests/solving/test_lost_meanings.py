@@ -170,3 +170,15 @@ def test_each_row_gets_the_hint_for_its_own_value():
     together = [[*x.error.faults.values()] for x in dk.run(rows)]
     assert together == [[*dk.run(row)[0].error.faults.values()] for row in rows]
     assert together[0] != together[2]
+
+
+def test_an_unreadable_value_is_not_searched_for_a_choice():
+    keys = "test: proportion, p: 0.3, p0: 0.2, power: 0.9, tint"
+    assert run(f"{keys}: {{a: 1}}").error.faults == run(f"{keys}: zzz").error.faults
+
+
+@pytest.mark.parametrize("keys", ["icc: 0.05, cluster_size: 10, n_total: 200", "clusters1: 10"])
+def test_a_refused_design_is_reported_before_its_keys_are_asked_for(keys):
+    look = "test: conditional-power, endpoint: two-sample, delta: 3, sd: 12, z_interim: 1"
+    error = run(f"{look}, n_total_interim: 100, design: cluster, {keys}").error
+    assert [x.key for x in error.faults.values()] == ["design"]
