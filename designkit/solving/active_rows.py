@@ -1,6 +1,6 @@
 """The rows that are still being solved, with the errors and warnings of each."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from functools import cache
 from itertools import compress
 from typing import Any, TypeAlias
@@ -13,6 +13,7 @@ from designkit.contract.placeholders import change_placeholder, error_from, plai
 from designkit.contract.records import Notice
 from designkit.numerics.arrays import Array, Columns, length, spread, take
 from designkit.solving.model import Model
+from designkit.solving.result_columns import NoticeColumn
 from designkit.solving.results import RowNotice
 
 RemedyOf: TypeAlias = Callable[[Model, Columns], str]  # is given the first row that needs it
@@ -35,7 +36,7 @@ class ActiveRows:
     outputs: Columns = attrs.field(factory=dict)  # those that are known so far
     counts: set[str] = attrs.field(factory=set)  # the outputs that are whole numbers
     errors: dict[int, list[DesignkitError]] = attrs.field(factory=dict)  # by row number
-    notices: dict[int, list[RowNotice]] = attrs.field(factory=dict)  # by row number
+    notices: list[NoticeColumn] = attrs.field(factory=list)  # by row number
 
     @property
     def size(self) -> int:
@@ -47,7 +48,6 @@ class ActiveRows:
             return
         for index, each in errors.items():
             self.errors[int(self.rows[index])] = each
-            self.notices.pop(int(self.rows[index]), None)
         kept = np.delete(np.arange(self.size), list(errors))
         self.rows = self.rows[kept]
         self.values, self.outputs = take(self.values, kept), take(self.outputs, kept)
@@ -65,10 +65,14 @@ class ActiveRows:
         A row gets one error for each key that is invalid, and only the first of any other type.
         """
         errors: dict[int, list[DesignkitError]] = {}
-        written = {old: key for key, old in reversed([*self.model.alternative_keys.items()])}
         for notice in notices:
-            key = written.get(notice.key or "", notice.key)
-            for index, own in by_index(notice, self.model, values or self.values):
+            if not _applies(notice, self.size):
+                continue
+            replacing = (
+                new for new, old in self.model.alternative_keys.items() if old == notice.key
+            )
+            key = next(replacing, notice.key)
+            for index, own in _worded(notice, self.model, values or self.values).by_row():
                 is_new = key is None or all(x.key != key for x in errors.get(index, ()))
                 if (error_type is InvalidInputError and is_new) or index not in errors:
                     template = f"{own.template} {own.remedy_template}".rstrip()
@@ -81,52 +85,66 @@ class ActiveRows:
         """Record warnings. ``default_remedy`` is added to a doubt with no key and no offer."""
         keys = self.model.catalogue.parameters
         for notice in notices:
+            if not _applies(notice, self.size):
+                continue
             fallback = default_remedy if notice.doubt and not notice.key else None
-            for index, own in by_index(notice, self.model, self.values, fallback):
+            column = _worded(notice, self.model, self.values, fallback)
+            for own in column.wordings:
                 text = own.statement
                 if text[:1].islower() and text.partition(" ")[0].rstrip(":,") not in keys:
                     own.statement, own.template = _capitalised(text), _capitalised(own.template)
-                self.notices.setdefault(self.rows.item(index), []).append(own)
+            self.notices.append(column._replace(rows=self.rows[column.rows]))
 
 
 def _capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def by_index(
-    notice: Notice, model: Model, values: Columns, default_remedy: RemedyOf | None = None
-) -> Iterator[tuple[int, RowNotice]]:
-    """Yield the index of each row to which a notice applies, and the notice with its figures."""
+def _applies(notice: Notice, size: int) -> bool:
+    """Return whether a notice holds for any of ``size`` rows. Raise if it has another length."""
     if notice.where is False:
-        return
-    where, size = np.asarray(notice.where, dtype=bool), length(values)
-    if where.size in (1, size) and not np.count_nonzero(where):
-        return
-    indices = np.flatnonzero(spread(where, size))
-    offers = [""] * indices.size
-    if notice.instead:
-        offers = offered_choices(model, notice, take(values, indices))
+        return False
+    return bool(np.count_nonzero(spread(np.asarray(notice.where, dtype=bool), size)))
+
+
+def _worded(
+    notice: Notice, model: Model, values: Columns, default_remedy: RemedyOf | None = None
+) -> NoticeColumn:
+    """Word a notice for the indices to which it applies, with their figures and remedies."""
+    (indices,) = spread(np.asarray(notice.where, dtype=bool), length(values)).nonzero()
+    offers = offered_choices(model, notice, take(values, indices)) if notice.instead else [""]
     if default_remedy and not all(offers):
         fallback = default_remedy(model, take(values, indices[:1]))
         offers = [offer or fallback for offer in offers]
-    columns = {name: np.ravel(value).tolist() for name, value in notice.values.items()}
-    varies = any(len(x) > 1 for x in columns.values())
+    figures = {name: np.ravel(value) for name, value in notice.values.items()}
+    figures = {name: x[indices] if x.size > 1 else x for name, x in figures.items()}
+    # If nothing differs by row, the notice is worded once for all.
+    count = max(map(len, (offers, *figures.values())))
+    columns = [spread(x, count).tolist() for x in figures.values()]
+    distinct: dict[tuple[str, str, str], int] = {}
+    codes = []
+    for offer, *numbers in zip(offers * (count // len(offers)), *columns, strict=True):
+        own = dict(zip(figures, numbers, strict=True))
+        remedy = notice.remedy and with_figures(notice.remedy, own)
+        texts = with_figures(notice.text, own), remedy, offer
+        codes.append(distinct.setdefault(texts, len(distinct)))
+    return NoticeColumn(
+        indices,
+        [_wording(notice, *each) for each in distinct],
+        spread(np.array(codes), indices.size),
+        {name: spread(x, indices.size) for name, x in figures.items()},
+    )
 
-    @cache  # rows with the same figures and offer share one notice
-    def worded(index: int, offer: str) -> RowNotice:
-        figures = {name: x[index if len(x) > 1 else 0] for name, x in columns.items()}
-        template, remedy = with_figures(notice.text, figures), offer
-        if notice.remedy:
-            remedy = f"{with_figures(notice.remedy, figures)} {offer}".rstrip()
-        texts = plain(template), plain(remedy)
-        return RowNotice(notice.kind, *texts, notice.key, figures, template, True, remedy)
 
-    for index, offer in zip(indices.tolist(), offers, strict=True):
-        yield index, worded(index if varies else 0, offer)
+def _wording(notice: Notice, template: str, remedy: str, offer: str) -> RowNotice:
+    """Return the notice with these texts, which have their figures but keep their placeholders."""
+    remedy = f"{remedy} {offer}".rstrip() if remedy else offer
+    texts = plain(template), plain(remedy)
+    return RowNotice(notice.kind, *texts, notice.key, {}, template, True, remedy)
 
 
 def offered_choices(model: Model, notice: Notice, values: Columns) -> list[str]:
-    """Return, for each row, a remedy that offers the valid choices of ``notice.instead``, or ""."""
+    """Return a remedy that offers the valid choices of ``notice.instead``: by row, or one ""."""
     parameters, changes, usable = model.catalogue.parameters, [], []
     for change in notice.instead:
         known = all(key in parameters and x in parameters[key].choices for key, x in change.items())
@@ -141,7 +159,7 @@ def offered_choices(model: Model, notice: Notice, values: Columns) -> list[str]:
         lead, verb = ("Or ", "use") if notice.remedy else ("", "Use")
         return f"{lead}{change_placeholder(verb, offered)}." if offered else ""
 
-    return list(map(offer, *usable)) if usable else [""] * length(values)
+    return list(map(offer, *usable)) if usable else [""]
 
 
 def as_column(value: Any, size: int) -> Array:

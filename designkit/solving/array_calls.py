@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -70,9 +71,9 @@ def solve_arrays(catalogue: Catalogue, given: dict[str, Any], arrays: Mapping[st
         put_rows(inputs, size, block, {key: columns.inputs[key] for key in varied})
         put_rows(outputs, size, block, columns.outputs)
         counts |= columns.counts
-        for field, row, value in _sparse_cells(columns):
+        for field, cells_of_block in _remarks(columns):
             sparse[field] = _writable(sparse[field])
-            sparse[field][block.start + row] = value
+            sparse[field][block] = cells_of_block
     for key, column in columns.inputs.items():
         inputs[key] = inputs.pop(key) if key in varied else np.broadcast_to(column[:1], size)
     for key in () if outputs else (question.unknown, catalogue.aim.key):
@@ -113,23 +114,29 @@ def _blocks(size: int) -> list[slice]:
 
 def _repeated(value: Any, size: int) -> Array:
     """Return a read-only array that stores its one value once."""
-    one: Array = np.empty((), object)
-    one[()] = value
-    return np.broadcast_to(one, size)
+    return np.broadcast_to(_objects([value]), size)
 
 
-def _sparse_cells(columns: ResultColumns) -> Iterator[tuple[str, int, Any]]:
-    """Yield the field, row and value of each warning and error. Equal values share one object."""
+def _remarks(columns: ResultColumns) -> Iterator[tuple[str, Array]]:
+    """Yield the columns of warnings and errors, if there are any. Equal cells share one object."""
+    if columns.notices:
+        lists, codes = columns.distinct_notices()
+        for field, part in (("warnings", "text"), ("warning_kinds", "kind")):
+            of_notice = attrgetter(part)
+            yield field, _objects([tuple(map(of_notice, each)) for each in lists])[codes]
+    if columns.errors:
+        failures: list[Failure | None] = [None] * columns.size
+        for row, errors in columns.errors.items():
+            failure = failure_of(Scenario({}), errors)
+            # Its faults would take several times the memory of its message.
+            failures[row] = failure if failure.cause else Failure(*failure)
+        yield "errors", _objects(failures)
+
+
+def _objects(values: list[Any]) -> Array:
+    """Return a flat array of these values, in which those that are equal are one object."""
     shared: dict[Any, Any] = {}
-    for row, notices in columns.notices.items():
-        texts, kinds = tuple(x.text for x in notices), tuple(x.kind for x in notices)
-        yield "warnings", row, shared.setdefault(texts, texts)
-        yield "warning_kinds", row, shared.setdefault(kinds, kinds)
-    for row, errors in columns.errors.items():
-        failure = failure_of(Scenario({}), errors)
-        if not failure.cause:  # its faults would take several times the memory of its message
-            failure = Failure(*failure)
-        yield "errors", row, shared.setdefault(failure, failure)
+    return np.fromiter(map(shared.setdefault, values, values), object, len(values))
 
 
 def _mask_or_round(outputs: Columns, counts: set[str]) -> None:

@@ -130,7 +130,7 @@ def _record(columns: ResultColumns, active: ActiveRows, defaults: Columns) -> No
     columns.errors |= active.errors
     if not active.size:
         return
-    columns.notices |= active.notices
+    columns.notices += active.notices
     columns.counts |= active.counts
     columns.integers |= {key for key, x in active.outputs.items() if x.dtype.kind in "iu"}
     side = {"greater": 1.0, "less": -1.0}.get(active.model.sides.alternative, 0.0)

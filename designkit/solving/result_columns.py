@@ -1,8 +1,8 @@
 """The one record of solved scenarios. Results, array calls and CSV blocks are views of it."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -12,6 +12,24 @@ from designkit.numerics.arrays import Array, Columns, as_counts
 from designkit.questions.question import Question
 from designkit.solving.model import plugins_of
 from designkit.solving.results import RowNotice
+
+
+class NoticeColumn(NamedTuple):
+    """One notice, in all the rows to which it applies. Rows that read alike share a wording."""
+
+    rows: Array
+    wordings: list[RowNotice]  # the distinct ones, without their figures
+    codes: Array  # for each of the rows, the index of its wording
+    figures: Columns  # for each of the rows, the numbers in its text
+
+    def by_row(self) -> Iterator[tuple[int, RowNotice]]:
+        """Yield each row with its own notice."""
+        figures = {name: column.tolist() for name, column in self.figures.items()}
+        for at, (row, code) in enumerate(zip(self.rows.tolist(), self.codes.tolist(), strict=True)):
+            notice = self.wordings[code]
+            if figures:
+                notice = attrs.evolve(notice, figures={k: x[at] for k, x in figures.items()})
+            yield row, notice
 
 
 @attrs.define(eq=False)
@@ -26,7 +44,7 @@ class ResultColumns:
     inputs: Columns  # the numeric ones, with their defaults
     errors: dict[int, list[DesignkitError]]  # by row; such a row has no outputs or notices
     read: Columns  # the inputs, and how precisely each redundant key was written
-    notices: dict[int, list[RowNotice]] = attrs.field(factory=dict)  # by row
+    notices: list[NoticeColumn] = attrs.field(factory=list)
     outputs: Columns = attrs.field(factory=dict)
     counts: set[str] = attrs.field(factory=set)  # the outputs that are numbers of subjects or such
     integers: set[str] = attrs.field(factory=set)  # those that a plugin gave with an integer type
@@ -56,6 +74,28 @@ class ResultColumns:
         """Return the names of the inputs that this row's scenario did not give."""
         chosen = [key for key, column in self.chosen_defaults.items() if column[row] is not None]
         return (*self.question.defaults, *chosen)
+
+    def notices_by_row(self) -> dict[int, list[RowNotice]]:
+        """Return the warnings of each row that has any, with their figures."""
+        found: dict[int, list[RowNotice]] = {}
+        for column in self.notices:
+            for row, notice in column.by_row():
+                if row not in self.errors:
+                    found.setdefault(row, []).append(notice)
+        return found
+
+    def distinct_notices(self) -> tuple[list[tuple[RowNotice, ...]], Array]:
+        """Return the lists of warnings that rows share, and the index of each row's list."""
+        lists: list[tuple[RowNotice, ...]] = [()]
+        codes = np.zeros(self.size, dtype=np.intp)
+        for rows, wordings, own_codes, _ in self.notices:
+            # A row's new list is its earlier one and its wording, so number the pairs of those.
+            count = len(wordings)
+            pairs, new = np.unique(codes[rows] * count + own_codes, return_inverse=True)
+            codes[rows] = len(lists) + new
+            lists += [(*lists[pair // count], wordings[pair % count]) for pair in pairs.tolist()]
+        codes[list(self.errors)] = 0
+        return lists, codes
 
     def is_whole_input(self, key: str) -> bool:
         parameter = self.question.catalogue.parameters.get(key)

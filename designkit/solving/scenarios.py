@@ -49,8 +49,9 @@ def _solve_together(question: Question, members: list[Scenario]) -> Iterator[Res
     lists = {k: plain_list(x, whole=columns.is_whole_output(k)) for k, x in columns.outputs.items()}
     rows = zip(members, _input_rows(columns, members), _as_rows(lists, len(members)), strict=True)
     states = _as_rows({key: x.tolist() for key, x in columns.state.items()}, len(members))
+    solved_notices = columns.notices_by_row()
     for row, (scenario, inputs, outputs) in enumerate(rows):
-        notices = reading_notices(scenario.origin) + columns.notices.get(row, [])
+        notices = reading_notices(scenario.origin) + solved_notices.get(row, [])
         result = Result(
             name=_name(scenario),
             source=scenario.source,

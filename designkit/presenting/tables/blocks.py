@@ -5,7 +5,7 @@ The cells must equal what `formats` gives for the same rows.
 
 import io
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from itertools import repeat
 from operator import attrgetter, itemgetter
 from typing import Any, NamedTuple, TypeAlias
@@ -32,11 +32,11 @@ Part: TypeAlias = tuple[Array, Cells]  # positions in the block, and their cells
 Escape: TypeAlias = Callable[[str], str]
 
 
-class _Sparse(NamedTuple):
-    """A field that has one value in most rows."""
+class _Coded(NamedTuple):
+    """A field whose values are shared by many rows."""
 
-    usual: Any
-    others: Mapping[int, Any]  # by row
+    values: list[Any]
+    codes: Array  # for each row, the index of its value
 
 
 def solve_block(
@@ -86,7 +86,7 @@ def _encode_group(
 
     cells: Cells = {(title,): column for title, column in group.kept.items()}
     for title, (field, as_cell) in FIXED_COLUMNS.items():
-        cells[title] = _field_cells(fields[field], as_cell, columns.size, escape)
+        cells[title] = _field_cells(fields[field], as_cell, escape)
     inputs = of_solved(_input_cells(group, escape))
     outputs = of_solved(
         {
@@ -104,14 +104,14 @@ def _encode_group(
 
 
 def _fields(block: TableBlock, group: BlockGroup, escape: Escape) -> dict[str, Any]:
-    """Return the fields of the rows' results: each a series, sparse, or the same in all rows."""
+    """Return the fields of the rows' results: each a series, coded, or the same in all rows."""
     columns, origin = group.columns, block.table.origin
     lines = pl.Series(group.positions + block.row_range.first_line).cast(pl.String)
     usual = reading_notices(origin)
-    notices = {row: usual + own for row, own in columns.notices.items()}
+    lists, codes = columns.distinct_notices()
 
-    def of_notices(part: Callable[[RowNotice], str]) -> _Sparse:
-        return _Sparse([*map(part, usual)], {row: [*map(part, x)] for row, x in notices.items()})
+    def of_notices(part: Callable[[RowNotice], str]) -> _Coded:
+        return _Coded([[*map(part, (*usual, *own))] for own in lists], codes)
 
     return columns.shared_fields() | {
         "name": group.texts.get("name"),
@@ -123,26 +123,24 @@ def _fields(block: TableBlock, group: BlockGroup, escape: Escape) -> dict[str, A
     }
 
 
-def _defaults(columns: ResultColumns) -> _Sparse:
-    """Return the keys that took a default: in most rows, and in each row that differs."""
-    chosen = columns.chosen_defaults
-    lacking = {row for x in chosen.values() for row in np.flatnonzero(np.equal(x, None)).tolist()}  # type: ignore[call-overload]
-    return _Sparse(
-        (*columns.question.defaults, *chosen), {row: columns.defaults(row) for row in lacking}
-    )
+def _defaults(columns: ResultColumns) -> _Coded | tuple[str, ...]:
+    """Return the keys that took a default, which differ by row only if the solver chose some."""
+    if not columns.chosen_defaults:
+        return columns.question.defaults
+    lacking = [np.equal(x, None) for x in columns.chosen_defaults.values()]  # type: ignore[call-overload]
+    patterns = sum(x * 2**bit for bit, x in enumerate(lacking))
+    _, first_rows, codes = np.unique(patterns, return_index=True, return_inverse=True)
+    return _Coded([columns.defaults(row) for row in first_rows], codes)
 
 
-def _field_cells(value: Any, as_cell: Callable[[Any], Any], size: int, escape: Escape) -> Column:
+def _field_cells(value: Any, as_cell: Callable[[Any], Any], escape: Escape) -> Column:
     """Return the cells of one of the fixed columns."""
     if isinstance(value, pl.Series):
         return value if as_cell is unchanged else [_encoded(as_cell(x), escape) for x in value]
-    usual, others = value if isinstance(value, _Sparse) else (value, {})
-    if not others:
-        return _encoded(as_cell(usual), escape)
-    cells = [_encoded(as_cell(usual), escape)] * size
-    for row, own in others.items():
-        cells[row] = _encoded(as_cell(own), escape)
-    return cells
+    if not isinstance(value, _Coded):
+        return _encoded(as_cell(value), escape)
+    cells = [_encoded(as_cell(each), escape) for each in value.values]
+    return cells[0] if len(cells) == 1 else [cells[code] for code in value.codes.tolist()]
 
 
 def _input_cells(group: BlockGroup, escape: Escape) -> Cells:
