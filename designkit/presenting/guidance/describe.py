@@ -31,7 +31,10 @@ def summary(declared: type) -> str:
 
 
 def named(name: str, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the scenario keys that select the test, design or aim of this name, with settings."""
+    """Return the scenario keys that select the test, design or aim of this name.
+
+    For "cluster", that is {"design": "cluster"}. The ``settings`` are added to them.
+    """
     given = {key_name(key): value for key, value in settings.items()}
     if choice_name(name) in registry().names("aim"):
         aim = design_abilities(registry().find("aim", name)).aim
@@ -68,9 +71,10 @@ def key_help(parameter: Parameter) -> str:
 
 
 def simulation_settings(catalogue: Catalogue) -> dict[str, Parameter]:
-    """Return the keys of a simulation that are worth offering for this test, design and aim.
+    """Return the simulation keys that help should offer for this test, design and aim.
 
-    That is none if the study cannot be drawn, and not `power_by` if there is no formula to choose.
+    There are none if the study cannot be simulated. `power_by` is left out if there is no formula
+    to choose.
     """
     can_draw = catalogue.test.can_simulate or any(each.simulate for each in catalogue.designs)
     keys = catalogue.simulation_keys if can_draw and catalogue.aim is not CRITERIA else set()

@@ -116,11 +116,15 @@ def _mentions(plugin: Abilities, query: str) -> bool:
 
 
 def _fails(spec: dict[str, Any]) -> bool:
+    """Solve the spec, and return whether that gives an error."""
     return any(result.error for result in solve_scenarios([Scenario(spec)]))
 
 
 def example_spec(match: Match) -> dict[str, Any] | None:
-    """Return a spec that solves, with the match's keys if it can; None if there is none."""
+    """Return an example spec for a search match, or None if none can be solved.
+
+    It has the keys that the search matched, if it can be solved with them.
+    """
     name = match.plugin.name
     selected: Mapping[str, Any] = named(name, {}) if match.kind == "aim" else {match.kind: name}
     for given in ({**selected, **match.keys}, selected):

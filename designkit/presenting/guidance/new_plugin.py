@@ -18,7 +18,10 @@ _FILES = {
 
 
 def write_plugin(name: str, parent: Path) -> Path:
-    """Write a new plugin package from the scaffold into ``parent``, and return its folder."""
+    """Write a new plugin package from the scaffold into ``parent``, and return its folder.
+
+    Raise `InvalidInputError` if the name is invalid or taken, or if the folder exists.
+    """
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9]*([-_][A-Za-z0-9]+)*", name):
         raise InvalidInputError(f"{name} will not do as a name. Use letters, digits and hyphens.")
     words, folder = choice_name(name).split("-"), parent / name

@@ -51,7 +51,10 @@ def example_keys(catalogue: Catalogue, given: Mapping[str, Any]) -> dict[str, An
 def _lacking_a_default(
     catalogue: Catalogue, keys: Mapping[str, Any], settled: set[str]
 ) -> dict[str, Any]:
-    """Return examples of the required keys whose default depends on others, and is None here."""
+    """Return example values for required keys whose computed default is None here.
+
+    Keys that are given, or are in ``settled``, are left out.
+    """
     defaults = {key: x.default for key, x in catalogue.parameters.items()}
     known = {key: x for key, x in defaults.items() if x is not None and not callable(x)} | {**keys}
     return {
@@ -63,9 +66,10 @@ def _lacking_a_default(
 
 
 def choose_starter_test(design: Mapping[str, Any]) -> str:
-    """Choose the test for a starter spec that names only a design or an aim.
+    """Return the name of the test for a starter spec that names only a design or an aim.
 
-    Of the tests whose example solves with it, a plain comparison of two means is preferred.
+    Of the tests whose example solves with it, a plain comparison of two means is preferred. Raise
+    `InvalidInputError` if there is none.
     """
     catalogues = {}
     for name in registry().names("test"):
@@ -78,7 +82,7 @@ def choose_starter_test(design: Mapping[str, Any]) -> str:
         given = {key: x for key, x in design.items() if key not in catalogue.simulation_keys}
         (result,) = solve_scenarios([Scenario(example_keys(catalogue, {"test": name} | given))])
         if not result.error and result.solved != result.aim:
-            rank = (
+            rank = (  # the least is chosen
                 not catalogue.sizes.groups,
                 len(result.warnings) > 1,
                 catalogue.test.gives_way,
@@ -92,7 +96,7 @@ def choose_starter_test(design: Mapping[str, Any]) -> str:
 
 
 def _spec_line(parameter: Parameter, value: Any, *, active: bool) -> str:
-    """Write "key: value" with its help as a comment. An inactive line is commented out."""
+    """Return "key: value" with its help as a comment. An inactive line is commented out."""
     setting = f"{'' if active else '# '}{parameter.name}: {figure(value)}".rstrip()
     comment = parameter.help
     if parameter.kind == "choice" and parameter.choices:
@@ -119,7 +123,7 @@ def _suggested_value(catalogue: Catalogue, parameter: Parameter) -> Any:
 
 
 def starter(given: Mapping[str, str]) -> str:
-    """Write a spec for the given test, with example values and its other keys commented out."""
+    """Return the text of a spec for a test, with example values and other keys commented out."""
     catalogue = find_catalogue(given)
     keys = example_keys(catalogue, given)
     about = summary(registry().find("test", given["test"])) or catalogue.title

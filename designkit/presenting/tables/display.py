@@ -17,7 +17,7 @@ _CHECKS = ("adequacy", "verdict")
 
 
 def _brief(results: Sequence[Result]) -> tuple[list[Result], Grid, list[str]]:
-    """Return the first few results, their table, and the lines under it."""
+    """Return the first few results, their table, and notes: the count, errors and warnings."""
     rows = list(islice((x for each in results for x in each.elements(_MOST_ROWS)), _MOST_ROWS))
     if not rows:
         return rows, Grid([], []), ["No results."]
@@ -31,7 +31,7 @@ def _brief(results: Sequence[Result]) -> tuple[list[Result], Grid, list[str]]:
 
 
 def as_text(results: Sequence[Result]) -> str:
-    """Return the answer of a single result in words, or else a short table."""
+    """Return one result's answer in words, or a short table of several, with any warnings."""
     rows, grid, notes = _brief(results)
     lines = list(tabulated(grid)) if grid.header else []
     if len(rows) == 1 and not rows[0].error and "verdict" not in rows[0].outputs:

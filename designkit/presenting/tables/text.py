@@ -24,7 +24,7 @@ def wrap(text: str, indent: str = "  ", hanging: str | None = None) -> str:
 
 
 def with_plain_spaces(text: str) -> str:
-    """Make text from `pairs` fit to show."""
+    """Return the text with the non-breaking marks of `pairs` replaced by spaces."""
     return text.replace(_UNBREAKABLE_SPACE, " ")
 
 

@@ -16,7 +16,10 @@ RESIZED = "resized_"
 
 
 def simulated_rates(result: Result) -> Iterator[tuple[str, str]]:
-    """Yield labels and texts: the verdict, and each simulated rate beside the computed one."""
+    """Yield labels and texts: the verdict, and each simulated rate beside the computed one.
+
+    If the study was resized by simulation, the new size and what it achieves follow.
+    """
     outputs = result.outputs
     yield "Verdict", outputs["verdict"]
     claims = {result.aim: 0.0} | outputs | {"coverage": result.inputs.get("confidence")}
@@ -40,18 +43,19 @@ def simulated_rates(result: Result) -> Iterator[tuple[str, str]]:
 
 
 def resized_keys(results: Iterable[Result]) -> list[str]:
-    """Return the resized outputs that have a standard error, each followed by that error."""
+    """Return the names of the `resized_` outputs that have an SE, each followed by its SE's."""
     errors = (key for each in results for key in each.outputs if key.startswith(RESIZED))
     names = (key.removesuffix("_se") for key in dict.fromkeys(errors) if key.endswith("_se"))
     return [key for name in names for key in (name, f"{name}_se")]
 
 
 def render_verification(results: Iterable[Result], view: View) -> Iterator[str]:
+    """Yield the terminal's text for the results of `verify`, a section for each scenario."""
     return sections(results, view, _verification_blocks)
 
 
 def _verification_blocks(group: list[Result]) -> Iterator[str]:
-    """Yield the lines of a single result, or the table of a grid."""
+    """Yield a single result's verdict and simulated rates as text, or a table of a grid's."""
     judged = [result for result in group if "verdict" in result.outputs]
     if judged and len(group) == 1:
         yield "\n".join(labelled(*pair) for pair in simulated_rates(group[0]))
@@ -61,7 +65,7 @@ def _verification_blocks(group: list[Result]) -> Iterator[str]:
         yield from tabulated(layout.grid_table(group, shown))
 
 
-def _audited(result: Result) -> Iterator[str]:
+def _audit_lines(result: Result) -> Iterator[str]:
     """Yield the terminal's lines on an audit: the adequacy, and whether the size was reproduced."""
     outputs, claims, name = result.outputs, adequacy.claims(result), f"{result.aim}_at_stated"
     if name in outputs:
@@ -97,10 +101,12 @@ def _audited(result: Result) -> Iterator[str]:
 
 
 def _stated_keys(result: Result) -> list[str]:
+    """Return the `stated_` keys among a result's inputs."""
     return [STATED + key for key in adequacy.claims(result)]
 
 
 def render_audit(results: Iterable[Result], view: View) -> Iterator[str]:
+    """Yield the terminal's text for the results of `audit`, a section for each scenario."""
     return sections(results, view, _audit_blocks)
 
 
@@ -108,14 +114,14 @@ def _audit_blocks(group: list[Result]) -> Iterator[str]:
     """Yield the lines of a single result, or a grid's table and how each row was reproduced."""
     judged = [result for result in group if "verdict" in result.outputs]
     if judged and len(group) == 1:
-        yield "\n".join(_audited(group[0]))
+        yield "\n".join(_audit_lines(group[0]))
     elif judged:
         aim = judged[0].aim
         first = ("adequacy", f"{aim}_at_stated", "adequacy_in_doubt", f"{aim}_in_doubt")
         keys = (*first, *adequacy.claims(judged[0]), "verdict")
         shown = [key for key in keys if any(key in result.outputs for result in judged)]
         yield from tabulated(layout.grid_table(group, shown))
-        yield "\n".join(_conventions(group))
+        yield "\n".join(_convention_lines(group))
         differing = layout.differing_keys(judged) + layout.varying_keys(group)
         shared = [
             *shared_wording(judged),
@@ -124,7 +130,7 @@ def _audit_blocks(group: list[Result]) -> Iterator[str]:
         yield "\n".join(shared)
 
 
-def _conventions(group: list[Result]) -> Iterator[str]:
+def _convention_lines(group: list[Result]) -> Iterator[str]:
     """Yield lines that say by which convention each row of a table was reproduced."""
     table = layout.grid_table(group, ["verdict"])
     for result, row in zip(group, table.rows, strict=True):
