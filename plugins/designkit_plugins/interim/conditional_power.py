@@ -31,7 +31,10 @@ class ConditionalPower:
 
 @cache
 def _class_for_endpoint(endpoint: Any) -> type:
-    """Build the conditional-power test class whose keys and forms follow from this endpoint's."""
+    """Build the conditional-power test class whose keys and forms follow from this endpoint's.
+
+    Raise `InvalidInputError` for an endpoint that conditional power cannot use.
+    """
     abilities = dk.abilities(endpoint)
     if abilities.information is None or isinstance(abilities.sizes, dk.Layout):
         text = f"{endpoint.name} gives no effect and information, which conditional power needs."

@@ -66,7 +66,10 @@ class AtInterim(
         return attrs.evolve(self, assume="no-effect")
 
     def interim(self, trial: Trial) -> tuple[Array, Array]:
-        """Return the z so far and its information fraction; a t becomes the z of its p-value."""
+        """Return the z so far and its information fraction.
+
+        A t statistic is converted to the z that has the same p-value.
+        """
         look, df = self.look(trial), self.df_so_far(trial)
         return look.z if df is None else z_of_t(look.z, df), look.fraction
 
@@ -103,7 +106,10 @@ class AtInterim(
         return (trial.side * needed - future_mean) / slope
 
     def size_limits(self, trial: Trial) -> tuple[Array, Numbers] | None:
-        """Return the smallest and the largest final size that a re-estimation may choose."""
+        """Return the smallest and the largest final size that a re-estimation may choose.
+
+        It is None unless the size is solved for, and the size first planned is given.
+        """
         planned = self.earlier(PLANNED, trial)
         if planned is None or not self.is_resizing:
             return None
@@ -126,7 +132,11 @@ class AtInterim(
         return least, most
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Yield the assumptions, doubts and other warnings of the interim analysis."""
+        """Yield the warnings of the interim analysis.
+
+        They are for unweighted re-estimation, planned values used in place of observed ones, an
+        impossible z, poor normal theory, power that is mostly for harm, and the cap on the size.
+        """
         text = "Unweighted re-estimation can inflate alpha."
         remedy = "Weighted and promising-zone keep it."
         yield dk.Notice(self.reestimation == "unweighted", text, kind="doubt", remedy=remedy)
@@ -243,7 +253,7 @@ class AtInterim(
         )
 
     def draws_per_run(self, trial: Trial) -> float | None:
-        """Return about how many values one run draws, where that is not one for each subject."""
+        """Return the final size for a simulation that draws counts; None if it draws subjects."""
         is_by_count = self.is_exact or self.split(trial) or implied_split(self, trial)
         return float(trial.size) if is_by_count else None
 

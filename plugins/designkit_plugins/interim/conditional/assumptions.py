@@ -20,6 +20,7 @@ _ROUGH_Z = 0.03  # the relative error in z, from unequal groups or a margin, tha
 
 
 def _assumption(where: Array | np.bool_ | bool, text: str, remedy: str = "") -> dk.Notice:
+    """Return a warning of the kind `assumption`, for the scenarios that ``where`` selects."""
     return dk.Notice(where, text, kind="assumption", remedy=remedy)
 
 

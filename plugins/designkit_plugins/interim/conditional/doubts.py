@@ -58,7 +58,11 @@ def conditional_power_doubts(test: Forecaster, trial: Trial) -> Iterator[dk.Noti
 
 
 def _allocation_moves(test: Forecaster, trial: Trial) -> Array:
-    """Return where the allocation changes so much that one statistic cannot carry the forecast."""
+    """Return where the final allocation ratio differs much from the ratio so far.
+
+    One statistic is then too little to forecast from. That is no concern for counts of events,
+    proportions or a weighted test, for which it is False.
+    """
     by_subjects = test.keys.sizes.groups and trial.events is None
     # The forecast of proportions follows each group's own share.
     if not by_subjects or test.is_weighted or test.has_proportions:
@@ -67,7 +71,7 @@ def _allocation_moves(test: Forecaster, trial: Trial) -> Array:
 
 
 def _variance_doubts(test: Forecaster, trial: Trial, power: Array) -> Iterator[dk.Notice]:
-    """Yield doubts where the variance depends on the effect, and the formula misses that."""
+    """Warn where conditional power takes as constant a variance that depends on the effect."""
     has_se = test.standard_error is not None
     if not test.knows_levels:
         levels = (key for key in test.keys.forms[0] if key not in test.keys.with_roles("effect"))
@@ -87,7 +91,10 @@ def _variance_doubts(test: Forecaster, trial: Trial, power: Array) -> Iterator[d
 
 
 def _cox_doubts(test: Forecaster, trial: Trial, power: Array) -> Iterator[dk.Notice]:
-    """Yield doubts for a hazard ratio with its standard error, where events are or may be rare."""
+    """Warn where conditional power from a hazard ratio and its SE is off for rare events.
+
+    It is compared with an enumeration, and with the value if few subjects have an event.
+    """
     with_events = test.share_with_events(trial)
     few = (trial.events - test.now(trial).events) / 4 < _SMOOTH_EVENTS
     rare = with_events <= event_split.MOST_WITH_EVENTS
@@ -102,9 +109,10 @@ def _cox_doubts(test: Forecaster, trial: Trial, power: Array) -> Iterator[dk.Not
 def _count_doubts(
     test: Forecaster, data: Forecaster, trial: Trial, power: Array
 ) -> Iterator[dk.Notice]:
-    """Yield doubts for proportions or rates, by enumeration or by the delta method.
+    """Warn where conditional power for proportions or rates differs from a better figure.
 
-    ``data`` is the test itself, or a copy with the counts that its z implies.
+    That is from an enumeration or the delta method. Few future counts that cannot be enumerated get
+    a warning too. ``data`` is the test itself, or a copy with the counts that its z implies.
     """
     look, now = data.look(trial), data.now(trial)
     better = power
@@ -139,7 +147,10 @@ def _count_doubts(
 
 
 def _own_test_doubt(test: Forecaster, trial: Trial, power: Array) -> dk.Notice:
-    """Return a doubt where `se_interim` is that of the endpoint's own test, which is not Wald's."""
+    """Return a doubt where `se_interim` seems to come from the planned test, not Wald's.
+
+    It applies only if the planned test would give a different conditional power.
+    """
     no_error: dict[str, Any] = {SE: None}
     own = attrs.evolve(test, **no_error)
     look, z = own.look(trial), test.z_so_far(trial)
@@ -175,9 +186,10 @@ def _t_test_doubts(test: Forecaster, trial: Trial, power: Array) -> Iterator[dk.
 
 
 def _log_rank_doubts(test: Forecaster, trial: Trial, power: Array) -> Iterator[dk.Notice]:
-    """Yield doubts for a log-rank test, by treating the future events' split as binomial.
+    """Warn where the log-rank test's conditional power by normal theory may be too high.
 
-    That is exact for rare events. For common ones, the truth lies between it and normal theory.
+    It is compared with that of a binomial split of the future events. That is exact for rare
+    events. For common ones, the truth lies between it and normal theory.
     """
     look, allocation = test.look(trial), trial.nominal_ratio
     ratio = trial.null * np.exp(test.theta(test.assume, look, trial))
@@ -207,7 +219,10 @@ def _log_rank_doubts(test: Forecaster, trial: Trial, power: Array) -> Iterator[d
 
 
 def _regression_doubt(test: Forecaster, trial: Trial) -> dk.Notice:
-    """Return a doubt where the regression would doubt its own power at half the future size."""
+    """Return a doubt where too few data are to come for a regression's normal theory.
+
+    That is so if the regression doubts its own power at half the future size, or the final size.
+    """
     truth = test.planned if test.assume == "planned" else test.observed or test.planned
     stage = trial.scaled((1 - test.now(trial).n / trial.n) / 2)
     sizes = (stage, trial) if truth and test.knows_levels else ()

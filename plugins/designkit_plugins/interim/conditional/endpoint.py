@@ -67,9 +67,10 @@ class Endpoint(protocols.Estimates, protocols.Calendar):
 
     @cached_property
     def used_z(self) -> Array | None:
-        """The value of `z_interim`, unless both groups' results are given, which say more.
+        """The value of `z_interim`, or None if an observed control value is given too.
 
-        Whichever of the z and the observed effect is not used is checked against the other.
+        The groups' own results then say more. Whichever of the z and the observed effect is not
+        used is checked against the other.
         """
         return None if self.given(self.keys.with_roles("baseline"), OBSERVED) else self.z_interim
 
@@ -113,12 +114,12 @@ class Endpoint(protocols.Estimates, protocols.Calendar):
 
     @property
     def has_data(self) -> bool:
-        """Whether z is the observed endpoint's own statistic, and not from `se_interim`."""
+        """Whether the test computes z from an observed effect, with no `se_interim` given."""
         return self.observed is not None and self.standard_error is None
 
     @cached_property
     def is_fully_observed(self) -> bool:
-        """Whether an effect was observed, and no key of its endpoint is just an example value."""
+        """Whether an effect was observed, and every other key that its test needs is given."""
         given = self.plan.keys() | self.observed_effects.keys()
         return self.observed is not None and given >= {*self.observed_form}
 
@@ -130,7 +131,10 @@ class Endpoint(protocols.Estimates, protocols.Calendar):
 
     @cached_property
     def knows_levels(self) -> bool:
-        """Whether every key but the effect is given, so that the variance at any effect follows."""
+        """Whether every key but the effect is given, such as the control group's proportion.
+
+        The variance at any effect then follows.
+        """
         if self.planned or self.is_fully_observed:
             return True
         form = self._build_endpoint(self.plan)[1]
@@ -147,6 +151,7 @@ class Endpoint(protocols.Estimates, protocols.Calendar):
 
     @property
     def is_exact(self) -> bool:
+        """Whether the endpoint uses an exact test of a count, and not normal theory."""
         return bool(dk.abilities(self.basis).sawtoothed(self.basis))
 
     def effect(self) -> dk.Effect:
@@ -193,7 +198,10 @@ class Endpoint(protocols.Estimates, protocols.Calendar):
         return Split(first, first + second, trial.nominal_ratio, trial.null)
 
     def count_so_far(self, trial: Trial) -> Array | None:
-        """Return an exact test's count: events in group 1, or subjects with the outcome."""
+        """Return an exact test's count: events in group 1, or subjects with the outcome.
+
+        It is None if the given keys do not determine that count.
+        """
         if self.events_by_group:
             return self.events_by_group[0]
         if self.has_data and self.is_fully_observed and isinstance(self.observed, Counted):

@@ -29,6 +29,7 @@ class Binomial(NamedTuple):
     weight: Any = KNOWN  # the sum of that distribution's two parameters
 
     def in_row(self, row: int) -> "Binomial":
+        """Return the sample of one scenario, with a single number in each field."""
         return Binomial(*(_in_row(x, row) for x in self))
 
     def counts(self, added: int) -> Array:
@@ -77,7 +78,10 @@ def _enumerated_power(
 
 
 def _remaining(test: Forecaster, trial: Trial, where: Array) -> Iterator[tuple[int, Remaining]]:
-    """Yield the row and the remaining analyses of each scenario that ``where`` selects."""
+    """Yield the row and the remaining analyses of each scenario that ``where`` selects.
+
+    Without a stopping rule, only the final analysis remains.
+    """
     rule, look = trial.stopping_rule, test.look(trial)
     rows = np.flatnonzero(np.broadcast_to(where & np.isfinite(look.z), trial.rows)).tolist()
     if isinstance(rule, Monitor):

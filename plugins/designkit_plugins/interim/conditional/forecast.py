@@ -92,7 +92,7 @@ class Forecaster(Endpoint):
 
     @property
     def has_proportions(self) -> bool:
-        """Whether z comes from observed proportions, whose future variance is not as planned."""
+        """Whether z comes from observed proportions of a binary outcome."""
         return self.has_counts and self.is_binary
 
     def has_lagging_information(self, trial: Trial) -> bool:
@@ -155,9 +155,10 @@ class Forecaster(Endpoint):
         return lambda _: FutureZ(shift, spread)
 
     def _wald_forecast(self, assume: str, look: InterimState, trial: Trial) -> Forecast:
-        """Return the forecast of the effect over its standard error, which depends on the effect.
+        """Return the forecast of the future z for a Wald test, given `se_interim`.
 
-        Normal theory serves where the scenario does not say how, or the effect is impossible.
+        It allows for a standard error that depends on the effect. It falls back on normal theory if
+        the scenario lacks the keys for that, or the effect is impossible.
         """
         normal = self._normal_forecast(assume, look, trial)
         if not self.knows_levels or self.has_constant_variance:
@@ -318,7 +319,11 @@ class Forecaster(Endpoint):
         forecast_at: Callable[[Trial, InterimState], tuple[Forecast, InterimState]],
         trial: Trial,
     ) -> Array:
-        """Return conditional power of a nonlinear statistic, which is forecast for each look."""
+        """Return conditional power from a separate forecast for each remaining look.
+
+        A statistic that is not linear in the data needs that. ``forecast_at`` gives the forecast
+        for the trial at the size of one look.
+        """
         rule, (forecast, look) = trial.stopping_rule, forecast_at(trial, self.look(trial))
         if not isinstance(rule, Monitor):
             return self.power_from(forecast, look, trial)

@@ -45,6 +45,7 @@ def _distinct(forms: Iterable[Form]) -> tuple[str, ...]:
 
 
 def _observed(keys: Iterable[str]) -> Form:
+    """Return these keys with the suffix `_interim`."""
     return tuple(key + OBSERVED for key in keys)
 
 

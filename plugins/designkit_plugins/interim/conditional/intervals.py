@@ -34,10 +34,10 @@ def information(test: Forecaster, trial: Trial, z: Array) -> Array:
 def effects_at(
     test: Forecaster, trial: Trial, z: Array, shifts: Array, efficiency: Array, information: Array
 ) -> Array:
-    """Return the null values of the effect against which the statistic would be z less each shift.
+    """Convert confidence limits from standard errors, ``shifts``, to values of the effect.
 
-    These are the confidence limits. ``efficiency`` is the information in z, relative to that of all
-    the data so far.
+    Each is the null value against which the statistic would be z less that shift. ``efficiency`` is
+    the information in z, relative to that of all the data so far.
     """
     if split := test.split(trial):
         score = partial(event_split.score, events=split.events * efficiency)

@@ -103,7 +103,7 @@ class EndpointKeys:
         return counts_events and all(map(self._is_free, SPLIT))
 
     def counts_events_in(self, key: str) -> bool:
-        """Return whether this key is a group's event rate."""
+        """Return whether this key is a group's event rate, in a test of counts."""
         parameter, kind = self.parameters[key], dk.abilities(self.endpoint).outcome_kind
         return kind == "count" and parameter.above == 0 and parameter.null is None
 
@@ -290,7 +290,10 @@ class EndpointKeys:
         return any(all(key in values or key in effects for key in form) for form in forms)
 
     def with_effect_near(self, test: Any, null: Array, distance: Array) -> Any:
-        """Return the test with its effect at this distance from the null, by Newton's method."""
+        """Return the test with its effect at this distance from the null, by Newton's method.
+
+        The effect is NaN in scenarios where that distance cannot be reached.
+        """
         here = effect_of(test)
 
         def moves_effect(key: str) -> bool:

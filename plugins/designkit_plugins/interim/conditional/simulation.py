@@ -122,9 +122,10 @@ def _simulate_subjects(
 def _new_stage_alone(
     test: Forecaster, trial: Trial, shares: Array, rng: Generator
 ) -> Resumed | None:
-    """Return a function that draws only new subjects, if a weighted test needs no more of the old.
+    """Return a function that simulates only the future subjects, for a weighted test.
 
-    The later looks of a study with a calendar would share subjects who are still being followed.
+    Such a test needs only the z of the past. It is None for other tests, and for a study with a
+    calendar, whose later looks would share subjects who are still being followed.
     """
     is_own_test = test.standard_error is None and dk.abilities(test.basis).simulate_looks
     by_date = trial.events is not None or (test.is_dated(trial) and shares.size > 1)
@@ -151,7 +152,11 @@ def _at_observed_effect(test: Forecaster, trial: Trial) -> Any:
 
 
 def _truths(test: Forecaster, observed: Any, trial: Trial, rng: Generator, runs: int) -> list[Any]:
-    """Return the endpoints from which equal parts of the runs are drawn, by the key `assume`."""
+    """Return the endpoints, at their true effects, from which the future data are drawn.
+
+    The key `assume` chooses them. A predictive analysis may have several, drawn from the posterior,
+    each for an equal part of the runs.
+    """
     now, moved = test.now(trial), partial(test.keys.with_effect_near, observed, trial.null)
     if test.assume in ("planned", "trend"):
         return [test.planned if test.assume == "planned" else observed]

@@ -29,7 +29,10 @@ class Stages(NamedTuple):
     fresh: Array  # on the new data alone
 
     def with_error_ratio(self, ratio: float) -> "Stages":
-        """Return the z of an analysis whose errors, true and estimated, are this much larger."""
+        """Return a copy for an analysis whose standard errors are ``ratio`` times as large.
+
+        The mean of each later z is divided by the ratio, and its spread is kept.
+        """
         pooled, fresh = (z + (1 / ratio - 1) * z.mean(axis=0) for z in (self.pooled, self.fresh))
         return self._replace(pooled=pooled, fresh=fresh)
 

@@ -73,7 +73,7 @@ def resume(
 
 
 def _subjects(test: Any, first: Array, noise: Array, rng: Generator) -> Subjects:
-    """Return the times of subjects who have this standard normal noise."""
+    """Draw subjects' times of entry, event and loss from this standard normal noise."""
     draw = dk.abilities(test).draw_subjects
     assert draw is not None
     data = draw(test, first[None], noise, rng)

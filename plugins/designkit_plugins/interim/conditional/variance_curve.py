@@ -95,7 +95,10 @@ class Curve(NamedTuple):
 
 
 def curve_of(test: Endpoint, trial: Trial, event_share: Numbers = USUAL_EVENT_SHARE) -> Curve:
-    """Return the curve of the endpoint's own test. ``event_share`` serves if none is given."""
+    """Return how the variance and the statistic of this endpoint depend on its effect.
+
+    ``event_share`` is the share of subjects with an event, for a scenario that does not say.
+    """
     basis, null = test.basis, trial.null
     if isinstance(basis, Roc | RankSum):
         return _curve_of_pairs(basis, trial)
@@ -128,7 +131,7 @@ def curve_of(test: Endpoint, trial: Trial, event_share: Numbers = USUAL_EVENT_SH
 
 
 def _curve_of_pairs(basis: Any, final: Trial) -> Curve:
-    """Return the curve of a share of pairs in order: DeLong's test, or the rank-sum test."""
+    """Return the variance curve of an AUC by DeLong's test, or of the rank-sum test."""
 
     def rank_sum(effect: Array, trial: Trial) -> Array:
         return effect * np.sqrt(basis.information(trial))

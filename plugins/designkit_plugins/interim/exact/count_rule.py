@@ -61,7 +61,7 @@ class CountRule(NamedTuple):
         return cls(*(x.astype(np.int64) for x in (sizes, benefit, harm, futility)))
 
     def part(self, index: int | slice) -> "CountRule":
-        """Index the first axis, which selects one scenario of several, or some looks of one."""
+        """Return the rule with each array indexed: one scenario of several, or some looks."""
         return CountRule(*(each[index] for each in self))
 
     def under_null(self, *, binding: bool) -> "CountRule":
@@ -94,7 +94,10 @@ class CountRule(NamedTuple):
         return np.cumsum(self.under_null(binding=binding).stops(null_share).rejections)
 
     def tables(self, side: float) -> dict[str, Array]:
-        """Return one scenario's sizes and boundaries, as the test counts them; NaN for none."""
+        """Return one scenario's sizes and count boundaries by look, under their output names.
+
+        The counts are of the outcomes that the test counts, and NaN where no count stops.
+        """
         sizes = self.sizes
 
         def shown(counts: Array) -> Array:
@@ -120,9 +123,10 @@ def size_table(rules: Mapping[int, CountRule], rows: int) -> Array:
 
 
 def rejections(bounds: Boundaries, counts: Array, sizes: Array, null_share: float) -> Array:
-    """Return whether each simulated trial rejects, given counts at its last looks as (runs, looks).
+    """Return whether each simulated trial rejects, given its counts as (runs, looks).
 
-    Each count is judged by its own p-value, so that a simulation checks the boundaries too.
+    The columns are the plan's last looks, and a run ends at the first at which it stops. Each count
+    is judged by its own p-value, so that a simulation checks the boundaries too.
     """
     level = ndtr(-bounds.efficacy[-sizes.size :]) * AT_MOST_ALPHA
     futile = ndtr(-np.append(bounds.futility, np.inf)[-sizes.size :]) * AT_MOST_ALPHA

@@ -42,7 +42,11 @@ def has_ended(placement: Placement, z: float) -> bool:
 
 
 def rejections(bounds: Boundaries, z: Array, *, harm_counts: bool = True) -> Array:
-    """Return whether each simulated trial rejects, given z at its last looks as (runs, looks)."""
+    """Return whether each simulated trial rejects, given its z as (runs, looks).
+
+    The columns are the plan's last looks, and a run ends at the first at which it stops. Without
+    ``harm_counts``, a stop for harm is not counted as a rejection.
+    """
     runs, count = z.shape
     rejects = (np.abs(z) if bounds.plan.two_sided else z) >= bounds.efficacy[-count:]
     stops = rejects | (z <= np.append(bounds.futility, np.inf)[-count:])

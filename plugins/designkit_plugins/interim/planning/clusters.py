@@ -20,11 +20,15 @@ def _clusters(trial: Trial) -> list[Array]:
 
 
 def _whole(clusters: Array, timing: Array) -> Array:
+    """Return the number of clusters at these fractions of the study, rounded up."""
     return np.minimum(np.ceil(clusters * timing - 1e-9), clusters)
 
 
 def enter_whole(test: dk.Test, trial: Trial) -> bool:
-    """Return whether a look has the first clusters, and not the early follow-up of all of them."""
+    """Return whether clusters enter one by one, so that a look has whole clusters.
+
+    It is False without clusters, and where a look has the early follow-up of all of them.
+    """
     return trial.seen.sample.is_clustered and not dk.abilities(test).data_at_look
 
 
@@ -49,9 +53,10 @@ def one_in_a_group(trial: Trial, share: Array) -> Array:
 def level_doubts(
     test: dk.Test, trial: Trial, timing: Array, efficacy: Array, added: Array
 ) -> Iterator[dk.Notice]:
-    """Doubt the level of Welch's test over all looks. The tables are (looks, scenarios).
+    """Warn where few clusters at the looks raise the type I error rate of Welch's test.
 
-    The alpha that each look adds is multiplied by that look's true level over its nominal one.
+    The alpha that each look adds is multiplied by that look's true level over its nominal one. The
+    tables are (looks, scenarios).
     """
     seen = trial.seen
     if not np.count_nonzero(seen.uneven):

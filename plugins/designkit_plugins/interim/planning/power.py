@@ -31,6 +31,7 @@ class Fit(NamedTuple):
 
     @property
     def power(self) -> Array:
+        """The probability of success at any look, in each scenario."""
         return _power(self.groups, self.drift) if self.known_power is None else self.known_power
 
     @property

@@ -47,7 +47,7 @@ def _df(test: dk.Test, seen: Trial) -> Array:
 
 
 def errors(test: dk.Test, trial: Trial, timing: Array) -> Iterator[dk.Notice]:
-    """Refuse a first look that has too few degrees of freedom for its test."""
+    """Refuse a first look with too few degrees of freedom, or one cluster in a group."""
     seen = _seen_at(test, trial, timing[0])
     too_few = _df(test, seen) < 1 - 1e-9
     # As in a fixed design, the covariates' chance imbalance must have a finite variance.
@@ -74,9 +74,10 @@ def _t_power(test: dk.Test, seen: Trial) -> Array:
 def stopping_doubt(
     test: dk.Test, trial: Trial, timing: Array, efficacy: Array, drift: Array
 ) -> dk.Notice:
-    """Doubt the chances of stopping, at the first look whose power normal theory overstates.
+    """Return a doubt where normal theory overstates a t test's chance of stopping early.
 
-    ``timing`` and ``efficacy`` are (looks, scenarios), and ``drift`` is the mean of the last z.
+    It names the first such look. ``timing`` and ``efficacy`` are (looks, scenarios), and ``drift``
+    is the mean of the last z.
     """
     two_sided = trial.seen.two_sided
     shown = {key: np.zeros(trial.rows) for key in ("look", "look_power", "by_normal")}

@@ -29,7 +29,7 @@ class Boundaries:
     _drifts: dict[float, float] = attrs.field(factory=dict, init=False)
 
     def as_simulated(self, *, under_null: bool) -> "Boundaries":
-        """Return the boundaries that a simulation obeys. The level counts only binding futility."""
+        """Return the boundaries for a simulation: under the null, without non-binding futility."""
         if self.plan.binding or not under_null:
             return self
         return attrs.evolve(self, futility=np.full_like(self.futility, -np.inf))

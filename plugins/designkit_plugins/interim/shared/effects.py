@@ -7,7 +7,7 @@ from designkit import Array, Trial
 
 
 def effect_of(test: dk.Test) -> dk.Effect:
-    """Return the test's effect, and refuse a test that declares none."""
+    """Return the test's effect, or raise `InvalidInputError` if it declares none."""
     effect = dk.effect_of(test)
     if effect is None:
         text = f"{test.name} declares no effect, which is needed here."

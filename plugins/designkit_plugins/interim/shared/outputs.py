@@ -16,6 +16,7 @@ class Outputs(dict[str, Array]):
         self.size = size
 
     def _column(self, name: str, blank: float | None = None) -> Array:
+        """Return the column of this name, which is first created full of ``blank`` if new."""
         if name not in self:
             self[name] = np.full(self.size, blank)
         return self[name]
@@ -40,7 +41,10 @@ class Outputs(dict[str, Array]):
                 column[row] = values.copy()
 
     def store_counts(self, row: int, tables: Mapping[str, Array]) -> None:
-        """Store lists of integers and None. One with no count is left out, except for efficacy."""
+        """Store a list of counts by look in one row, with None for NaN.
+
+        A list with no count at all is left out, unless it is ``count_efficacy``.
+        """
         for name, counts in tables.items():
             if name == "count_efficacy" or np.isfinite(counts).any():
                 self._column(name)[row] = [int(x) if np.isfinite(x) else None for x in counts]

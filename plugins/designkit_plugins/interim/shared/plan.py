@@ -109,6 +109,7 @@ class Plan:
 
     @cached_property
     def without_futility(self) -> "Plan":
+        """A copy of the plan with no futility rule."""
         return attrs.evolve(
             self,
             futility="none",
