@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from itertools import groupby
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import attrs
 import numpy as np
@@ -30,6 +30,7 @@ class RowNotice:
     template: str = ""  # the statement with its placeholders, which a protocol words differently
     about_study: bool = False  # false if it is about the file, or about a command such as `audit`
     remedy_template: str = ""  # the remedy with its placeholders, of which the page makes buttons
+    only_of: Literal["computed", "stated"] | None = None  # in an audit: the study that it is about
 
     @property
     def text(self) -> str:

@@ -8,7 +8,6 @@ import numpy as np
 
 from designkit.checking.audit.adequacy import judged
 from designkit.contract.figures import percent
-from designkit.contract.sizes import counted
 from designkit.presenting import adequacy, monte_carlo, wording
 from designkit.presenting.documents import curves
 from designkit.presenting.documents.interim_look import (
@@ -16,6 +15,7 @@ from designkit.presenting.documents.interim_look import (
     benefit_and_harm_columns,
     on_the_side_of_harm,
 )
+from designkit.presenting.tables.terminal import screening_in_words
 from designkit.running.chunks import adequacy_of
 from designkit.solving.solution import Solution
 from designkit.web.outline import keys_of_size
@@ -25,6 +25,13 @@ _VERDICTS = {
     "reproduced": "These assumptions give what is stated.",
     "reproduced-otherwise": "A different calculation gives what is stated ({}).",
     "not-reproduced": "No usual convention gives what is stated from these assumptions.",
+}
+
+_ASSUMPTIONS = {  # by the value of `assume`
+    "planned": ", if the planned effect holds from now on",
+    "trend": ", if the trend so far continues",
+    "no-effect": ", if the null hypothesis holds from now on",
+    "predictive": ", averaged over the effects that the data allow",
 }
 
 
@@ -48,6 +55,9 @@ def figures_of(solution: Solution) -> list[Figure]:
         figures.insert(0, Figure(_solved_value(solution, key), wording.label_of(solution, key)))
     if result.outputs.get(f"{result.aim}_at_stated") is not None:
         figures = [_as_stated(solution), *counts]
+    if counts and {*achieved}.isdisjoint(figures):  # then the size itself must bear any doubt
+        caveat = _doubt(solution, condition=f"with {counts[0].value}, ")
+        figures[figures.index(counts[0])] = counts[0]._replace(caveat=caveat)
     return figures[:_MOST_FIGURES]
 
 
@@ -74,7 +84,8 @@ def _counts(solution: Solution) -> Iterator[Figure]:
     for key in result.shown.headlines:
         if key in keys_of_size(solution.catalogue) and (count := outputs.get(key)):
             label = wording.key_label(solution, key).removeprefix("number of ")
-            yield Figure(f"{count:,.0f}", label)
+            is_expected = key == "n_screened" and key not in result.inputs
+            yield Figure(f"{count:,.0f}", f"{label}, as expected" if is_expected else label)
 
 
 def _achieved(solution: Solution) -> Iterator[Figure]:
@@ -83,7 +94,7 @@ def _achieved(solution: Solution) -> Iterator[Figure]:
         yield from _benefit_and_harm(solution)
     elif not wording.aims_at_criteria(solution):
         value = wording.aim_value(solution, solution.achieved).replace("plus or minus ", "\u00b1")
-        yield Figure(value, wording.aim_label(solution), _doubt(solution))
+        yield Figure(value, wording.aim_label(solution) + _assumption(solution), _doubt(solution))
     level = solution.result.outputs.get(monte_carlo.LEVEL)
     if level is not None and not solution.model.conditional:
         yield Figure(percent(level), "simulated level")
@@ -91,23 +102,27 @@ def _achieved(solution: Solution) -> Iterator[Figure]:
 
 def _benefit_and_harm(solution: Solution) -> Iterator[Figure]:
     """Yield a two-sided conditional power in its two parts, or else say that it includes harm."""
-    powers, label = (
-        curves.conditional_powers(solution, solution.values),
-        wording.aim_label(solution),
-    )
+    powers = curves.conditional_powers(solution, solution.values)
+    label, clause = wording.aim_label(solution), _assumption(solution)
     assumed = next((k for k, x in powers.items() if np.isclose(x[0], solution.achieved)), None)
     if assumed and (parts := benefit_and_harm_columns(solution, powers)):
         benefit, harm = (as_percent(float(part[assumed][0])) for part in parts.values())
-        yield Figure(benefit, f"{label} to show benefit", "the data so far point to harm")
-        yield Figure(harm, "chance of showing harm", _doubt(solution))
+        yield Figure(benefit, f"{label} to show benefit{clause}", "the data so far point to harm")
+        yield Figure(harm, f"chance of showing harm{clause}", _doubt(solution))
     else:
-        yield Figure(percent(solution.achieved), label, "this counts the chance of showing harm")
+        caveat = "this counts the chance of showing harm"
+        yield Figure(percent(solution.achieved), label + clause, caveat)
 
 
-def _doubt(solution: Solution) -> str:
-    """Say that a warning doubts the power or the width, with its better figure; or return ""."""
-    doubts = [x.figures or {} for x in solution.result.notices if x.kind == "doubt"]
-    achieved = solution.achieved
+def _doubt(solution: Solution, *, as_stated: bool = False, condition: str = "") -> str:
+    """Say that a warning doubts the power or the width, with its better figure; or return "".
+
+    That is of the computed study, or in an audit of the study ``as_stated``. ``condition`` opens
+    the clause with the better figure.
+    """
+    result, other = solution.result, "computed" if as_stated else "stated"
+    doubts = [x.figures or {} for x in result.notices if x.kind == "doubt" and x.only_of != other]
+    achieved = result.outputs[f"{result.aim}_at_stated"] if as_stated else solution.achieved
     # A doubt may be about another power, such as that of the study without its looks.
     better = [
         x["better"]
@@ -115,10 +130,10 @@ def _doubt(solution: Solution) -> str:
         if "better" in x and np.isclose(x.get("claimed", achieved), achieved, atol=0.005)
     ]
     if better and solution.model.aim.is_chance:
-        shown = dict.fromkeys(f"{x:.0%}" for x in (min(better), max(better)))
-        return f"in doubt: the {wording.aim_label(solution)} is about {' to '.join(shown)}"
+        shown = " to ".join(dict.fromkeys(f"{x:.0%}" for x in (min(better), max(better))))
+        return f"in doubt: {condition}the {wording.aim_label(solution)} is about {shown}"
     if levels := [x["level"] for x in doubts if "level" in x]:
-        return f"in doubt: the true level is about {max(levels):.2g}"
+        return f"in doubt: {condition}the true level is about {max(levels):.2g}"
     return "in doubt: see the warning" if doubts else ""
 
 
@@ -128,11 +143,19 @@ def _as_stated(solution: Solution) -> Figure:
     label, caveats = wording.aim_label(solution), []
     if (value := outputs.get(f"{aim}_in_doubt")) is not None:
         caveats.append(f"in doubt: the {label} is about {wording.aim_value(solution, value)}")
+    elif doubt := _doubt(solution, as_stated=True):
+        caveats.append(doubt)
     if (value := outputs.get(f"{aim}_at_stated_after_dropout")) is not None:
         lower = wording.aim_value(solution, value)
         caveats.append(f"if the stated size is the number enrolled, the {label} is {lower}")
     value = wording.aim_value(solution, outputs[f"{aim}_at_stated"])
-    return Figure(value, f"{label} as stated", "; ".join(caveats))
+    return Figure(value, f"{label} as stated{_assumption(solution)}", "; ".join(caveats))
+
+
+def _assumption(solution: Solution) -> str:
+    """Return the clause that says what a conditional power assumes of the data to come, or ""."""
+    assumed = solution.result.inputs.get("assume") if solution.model.conditional else None
+    return _ASSUMPTIONS.get(str(assumed), "")
 
 
 def verdict_of(solution: Solution) -> tuple[str, str]:
@@ -183,7 +206,7 @@ def lines_of(solution: Solution) -> Iterator[str]:
 
 def size_sentences(solution: Solution) -> Iterator[str]:
     """Say how many are analysed, and how many to enrol or screen if that is more."""
-    words, outputs = wording.words_of(solution).test, solution.result.outputs
+    words = wording.words_of(solution).test
     size = wording.size_in_words(solution, words)
     if wording.aims_at_criteria(solution):
         yield wording.criteria_in_words(solution, size)
@@ -193,6 +216,5 @@ def size_sentences(solution: Solution) -> Iterator[str]:
     if enrolment := wording.enrolment_in_words(solution, words):
         verb = wording.terms(solution).enrol
         yield f"To allow for {wording.losses_in_words(solution)}, {verb} {enrolment}."
-    if screened := outputs.get("n_screened"):
-        found = counted(outputs.get("n_enrolled", outputs["n_total"]), words.subjects)
-        yield f"Screen {screened:,} people, to find {found}."
+    if screening := screening_in_words(solution):
+        yield screening

@@ -19,6 +19,7 @@ def test_the_chance_of_showing_harm_is_not_the_headline_of_a_look():
     keys |= {"n_per_group_interim": "70", "n_per_group": "92", "assume": "trend"}
     benefit, harm, _ = Form(**keys, delta_interim="-6").answer()["figures"]
     assert (benefit.value, harm.value) == ("under 0.1%", "99.8%")
+    assert all("if the trend so far continues" in each.label for each in (benefit, harm))
     assert Form(**keys, delta_interim="6").answer()["figures"][0].value == "99.8%"
 
 
@@ -26,6 +27,26 @@ def test_a_doubted_power_is_marked_with_the_better_one():
     keys = {"test": "two-proportions", "p1": ".5", "p2": ".25", "power": ".8"}
     figures = Form(**keys, design="cluster", icc=".02", cluster_size="50").answer()["figures"]
     assert [(x.value, "69%" in x.caveat) for x in figures if x.caveat] == [("89.6%", True)]
+
+
+def test_an_audit_marks_the_stated_and_the_needed_size_each_with_its_own_doubt():
+    keys = {"test": "two-proportions", "p1": "0.3", "p2": "0.5", "power": "0.9", "icc": "0.03"}
+    form = Form(**keys, design="cluster", cluster_size="50", stated_n_total="480")
+    stated, needed, _ = form.answer()["figures"]
+    assert (stated.value, stated.caveat) == ("81.7%", "in doubt: the power is about 71%")
+    assert (needed.value, needed.caveat) == ("700", "in doubt: with 700, the power is about 89%")
+
+
+def test_the_number_to_screen_is_only_expected():
+    form = Form(test="proportion", p="0.9", half_width="0.05", prevalence="0.25")
+    line = "Expect to screen about 556 people, to find 139 subjects."  # 1.96^2 * 0.09 / 0.05^2
+    assert line in form.answer()["lines"]
+    assert line in repr(form.result())
+    assert "expected" in form.answer()["figures"][1].label
+    given = Form(
+        test="proportion", p="0.9", n_screened="520", prevalence="0.25", solve="half_width"
+    )
+    assert "Screening 520 people is expected to find about 130" in given.answer()["lines"][-1]
 
 
 def test_a_difference_has_no_digits_that_are_nothing_beside_its_margin():

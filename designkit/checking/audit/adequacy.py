@@ -201,12 +201,14 @@ def _attribute_doubts(result: Result, runs: list[Run]) -> None:
         if notice.kind != "doubt" or notice.statement in stated:
             return notice
         statement, template = (f"{_OF_COMPUTED} {x}" for x in (notice.statement, notice.template))
-        return attrs.evolve(notice, statement=statement, template=template)
+        return attrs.evolve(notice, statement=statement, template=template, only_of="computed")
 
     result.notices = [attributed(notice) for notice in result.notices]
     result.warnings = [notice.text for notice in result.notices]
     for statement in (x for x in stated if x not in own):
         result.warn(f"{_OF_STATED} {stated[statement].template}", "doubt")
+        figures = stated[statement].figures
+        result.notices[-1] = attrs.evolve(result.notices[-1], figures=figures, only_of="stated")
 
 
 def _outputs_in_doubt(case: AuditCase, judgement: _Judgement) -> dict[str, Any]:

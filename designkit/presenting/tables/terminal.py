@@ -138,11 +138,22 @@ def answer_lines(solution: Solution) -> Iterator[str]:
     if enrolment := wording.enrolment_in_words(solution, words):
         verb = wording.terms(solution).enrol.capitalize()
         yield f"{verb} {enrolment}, for {wording.losses_in_words(solution)}."
-    if screened := result.outputs.get("n_screened"):
-        found = counted(result.outputs.get("n_enrolled", result.outputs["n_total"]), words.subjects)
-        yield f"Screen {screened:,} people, to find {found}."
+    if screening := screening_in_words(solution):
+        yield screening
     if stated := adequacy.sentences(result, wording.aim_label(solution)):
         yield " ".join(stated)
+
+
+def screening_in_words(solution: Solution) -> str:
+    """Say how many people a diagnostic study can expect to screen, or to find; or return ""."""
+    inputs, outputs = solution.result.inputs, solution.result.outputs
+    if "n_screened" not in (*inputs, *outputs):
+        return ""
+    subjects = wording.words_of(solution).test.subjects
+    found = counted(outputs.get("n_enrolled", outputs["n_total"]), subjects)
+    if "n_screened" in inputs:
+        return f"Screening {inputs['n_screened']:,.0f} people is expected to find about {found}."
+    return f"Expect to screen about {outputs['n_screened']:,} people, to find {found}."
 
 
 def _hypotheses(solution: Solution) -> Iterator[str]:
