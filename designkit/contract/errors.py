@@ -5,16 +5,22 @@ from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple
 
+from designkit.contract.placeholders import listed as listed
+from designkit.contract.placeholders import plain
+
 
 class DesignkitError(Exception):
-    """A scenario without an answer. ``code`` is what a result's ``error`` carries."""
+    """A scenario without an answer. ``code`` is what a result's ``error`` carries.
+
+    The message may hold placeholders, such as {key sd}. ``message`` has them filled in, and
+    ``template`` keeps them, so that the page can show a key as a link to its field.
+    """
 
     code: ClassVar[str] = "invalid"
-    template = ""  # the message with its placeholders, if `error_from` made it
 
     def __init__(self, message: str, key: str | None = None) -> None:
-        super().__init__(message, key)
-        self.message = message
+        self.template, self.message = message, plain(message)
+        super().__init__(self.message, key)
         self.key = key
 
     def __str__(self) -> str:
@@ -127,12 +133,6 @@ def near_or_all(word: str, candidates: Iterable[str]) -> str:
     names = list(candidates)
     close = nearest(word, names)
     return f"Did you mean {close}?" if close else f"Use {listed(names, 'or')}."
-
-
-def listed(words: Iterable[str], last: str = "and") -> str:
-    """Join words into a phrase, as "a, b and c". ``last`` is the word before the last item."""
-    items = list(words)
-    return f"{', '.join(items[:-1])} {last} {items[-1]}" if len(items) > 1 else "".join(items)
 
 
 def explain(error: BaseException) -> str:

@@ -15,10 +15,14 @@
     {key sd}           sd                     the standard deviation
     {key_label sd}     sd                     standard deviation
     {key_of sd} 12     sd: 12                 the standard deviation of 12
+    {spec A|B}         A                      B
+
+The page words errors and warnings as a protocol does, so A is for those who write a spec.
 
     placeholder                   in a remedy                on the page
     {add alpha: 0.025}            add alpha: 0.025           a button that sets it
     {use method: t|method: z}     use method: t or z         a button for each
+    {with method: t}              with method: t             "if you", and a button
 
 The verb of such a change is add, give, set, use or write. Keys that change together are joined by
 "and". A capital, as in {Group1}, capitalises the words, but never a key's name.
@@ -30,15 +34,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from designkit.contract.errors import DesignkitError, InvalidInputError, listed
-
 # A change of keys. Its values may hold fields of `str.format`, such as {level:g}.
-_CHANGE = r"(?:[Aa]dd|[Gg]ive|[Ss]et|[Uu]se|[Ww]rite)\ \w+:\ (?:[^{}]|\{[^{}]*\})+"
+_CHANGE = r"(?:[Aa]dd|[Gg]ive|[Ss]et|[Uu]se|[Ww]rite|with)\ \w+:\ (?:[^{}]|\{[^{}]*\})+"
 # It matches only the innermost of nested placeholders.
 _PLACEHOLDER = re.compile(
     r"""(?<!\{)\{(
         [Gg]roup[12](?:_name|\ [^{}]+)? | [Cc]ause | [Oo]utcome | [Pp]roportion | [Ss]ubjects?
-        | trial\ [^{}|]*\|[^{}|]* | [Kk]ey(?:_label|_of)?\ \w+ | """
+        | (?:trial|spec)\ [^{}|]*\|[^{}|]* | [Kk]ey(?:_label|_of)?\ \w+ | """
     + _CHANGE
     + r")\}",
     re.VERBOSE,
@@ -74,6 +76,8 @@ class Terms(NamedTuple):
             name, _, argument = match[1].partition(" ")
             if re.fullmatch(_CHANGE, match[1]):
                 return f"{name} {_changes_in_words(argument)}"
+            if name == "spec":
+                return argument.split("|")[label_of is not None]
             if not name.lower().startswith("key"):
                 words = self._term(name.lower(), argument)
             elif label_of is None:
@@ -141,24 +145,29 @@ def _changes_in_words(body: str) -> str:
     return listed([first, *(each.removeprefix(repeated) for each in others)], "or")
 
 
+def listed(words: Iterable[str], last: str = "and") -> str:
+    """Join words into a phrase, as "a, b and c". ``last`` is the word before the last item."""
+    items = list(words)
+    return f"{', '.join(items[:-1])} {last} {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+def listed_keys(keys: Iterable[str], last: str = "and") -> str:
+    """Join the placeholders of some keys into a phrase, as "{key sd1} and {key sd2}"."""
+    return listed((f"{{key {key}}}" for key in keys), last)
+
+
+def for_specs(text: str) -> str:
+    """Mark plain text as advice on writing a spec, which the page leaves out.
+
+    Text with a brace or a bar cannot stand in a placeholder, and is returned unchanged.
+    """
+    return text if re.search("[{}|]", text) else f"{{spec {text}|}}"
+
+
 @lru_cache(maxsize=512)
 def plain(text: str) -> str:
     """Replace the placeholders with the words of a trial and the names of keys."""
     return TRIAL.fill(text) if "{" in text else text
-
-
-def error_from(
-    template: str,
-    key: str | None = None,
-    kind: Callable[[str, str | None], DesignkitError] = InvalidInputError,
-) -> DesignkitError:
-    """Return an error about ``key``, of class ``kind``, from a message with placeholders.
-
-    Its ``message`` has them filled in, and its ``template`` keeps them for the page.
-    """
-    error = kind(plain(template), key)
-    error.template = template
-    return error
 
 
 def with_figures(text: str, figures: Mapping[str, Any]) -> str:

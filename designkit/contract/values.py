@@ -79,7 +79,7 @@ def read_value(
             return read_text(raw)
         return _read_choice_or_flag(parameter, raw)
     except InvalidInputError as error:
-        raise type(error)(error.message, parameter.name) from None
+        raise type(error)(error.template, parameter.name) from None
 
 
 def read_column(

@@ -11,6 +11,7 @@ from designkit.contract.aims import ASSURANCE, POWER
 from designkit.contract.errors import InvalidInputError, listed, near_or_all, nearest
 from designkit.contract.names import choice_name, key_name
 from designkit.contract.parameters import Parameter
+from designkit.contract.placeholders import for_specs, listed_keys
 from designkit.contract.protocol_keys import GROUP_DROPOUTS
 from designkit.contract.sizes import OneGroup
 from designkit.contract.values import DecimalMark, TimeScale, is_percentage, read_text, read_value
@@ -29,6 +30,11 @@ from designkit.registry.forms import Forms
 MOST_PRIORS = 3
 _SIZE = "the size"  # stands for any of the size keys, as the unknown and in messages
 _MARGIN_FORMS = Forms.of(("margin", "margin_lower margin_upper"))
+
+
+def _marked(key: str) -> str:
+    """Return the placeholder by which a message names a key, or else the words for the size."""
+    return key if key == _SIZE else f"{{key {key}}}"
 
 
 def _dropout_forms(catalogue: Catalogue) -> Forms:
@@ -109,9 +115,9 @@ class QuestionBuilder(GivenKeys):
         keys = [gap[0] for gap in gaps if len(gap) == 1]
         baselines = dict.fromkeys(x for x in keys if self.parameters[x].role == "baseline")
         return (
-            f"Only the {self.parameters[unknown].label} is left out, so it was solved for, as "
-            f"{unknown}. If that was not meant, add {listed(baselines, 'or')}, and leave out the "
-            f"size or {self.target}."
+            f"Only the {self.parameters[unknown].label} is left out, so it was solved for"
+            f"{{spec , as {unknown}|}}. If that was not meant, add {listed_keys(baselines, 'or')}, "
+            f"and leave out the size or {{key {self.target}}}."
         )
 
     def name(self, key: str) -> str:
@@ -131,14 +137,14 @@ class QuestionBuilder(GivenKeys):
             if instead.key not in alternative_keys or key not in (*self.given, asked):
                 continue
             size, keys = alternative_keys[instead.key].key, (key, *instead.needs)
-            text = f"{listed(keys)} together give the number enrolled"
+            text = f"{listed_keys(keys)} together give the number enrolled"
             if asked in keys:
                 self._refuse(f"{text}. Give only one of them, and solve for the size.", "solve")
                 return True
             for other in own if key in own else ():
                 gives = alternative_keys[other].key if other in alternative_keys else other
                 if gives == size or not forms.holding({gives, size}):
-                    self._refuse(f"{text}, and so does this. Drop it, or {key}.", other)
+                    self._refuse(f"{text}, and so does this. Drop it, or {{key {key}}}.", other)
                     del self.given[other]
         return False
 
@@ -232,7 +238,11 @@ class QuestionBuilder(GivenKeys):
             chosen = own.union(unknowns)
         for key in list(self.given):
             if key in unknowns and key in own:
-                self._refuse("this is both given and solved for. Drop it, or change solve.", key)
+                self._refuse(
+                    "this is both given and solved for. Drop it, or change "
+                    "{spec solve|what to find}.",
+                    key,
+                )
             clashes = any(key in f.keys and not f.holding(chosen | {key}) for f in self.all_forms)
             if key in unknowns or (key not in own and clashes):
                 del self.given[key]
@@ -265,7 +275,7 @@ class QuestionBuilder(GivenKeys):
                     if key == "method" and key in self.inherited:  # another test's method
                         continue
                 advised = with_key_for_words(error, self.catalogue, parameter, raw, self.written)
-                message = f"{advised.message} {self._hint_for_choice(parameter, raw)}".rstrip()
+                message = f"{advised.template} {self._hint_for_choice(parameter, raw)}".rstrip()
                 self.errors.append(InvalidInputError(message, parameter.name))
 
     def _hint_for_choice(self, parameter: Parameter, raw: Any) -> str:
@@ -376,11 +386,13 @@ class QuestionBuilder(GivenKeys):
         if usual is not None and self.target in left_out and (asked or len(left_out) > 1):
             self.defaults[self.target] = usual
             left_out.remove(self.target)
-        size_hint = f" (the size as {listed(self.catalogue.size_keys[:2], 'or')})"
+        size_hint = for_specs(f" (the size as {listed(self.catalogue.size_keys[:2], 'or')})")
         if asked is not None:
             for key in left_out:
                 hint = size_hint if key == _SIZE else ""
-                self._refuse(f"{key} is needed to solve for {asked}. Add it{hint}.")
+                self._refuse(
+                    f"{_marked(key)} is needed to solve for {_marked(asked)}. Add it{hint}."
+                )
             return asked
         if len(left_out) == 1:
             return left_out[0]
@@ -389,11 +401,14 @@ class QuestionBuilder(GivenKeys):
         if left_out:
             hint = size_hint if _SIZE in left_out else ""
             text = (
-                f"{listed(left_out)} are left out, and only one can be solved for. "
+                f"{listed(map(_marked, left_out))} are left out, and only one can be solved for. "
                 f"Give all but one{hint}.{self._meanings(left_out)}"
             )
             if "margin" in present and _SIZE in left_out and POWER.key in left_out:
-                text += " For a margin of error, write half_width in place of margin."
+                text += (
+                    " For a margin of error, "
+                    "{spec write half_width in place of margin|size the study for the half-width}."
+                )
             self._refuse(text)
         elif self.target in self.inherited and not self._inherits_size_or_effect():
             del self.given[self.target]
@@ -401,8 +416,8 @@ class QuestionBuilder(GivenKeys):
             given = "size, {} and effect" if self.catalogue.aim.hypotheses else "size and {}"
             self._refuse(
                 f"{given.format(self.target)} are all given, so nothing is left to solve. "
-                f"Leave one out, or name another key with solve.{self._sizing_keys_hint()}"
-                f"{self._audit_hint()}"
+                "Leave one out, or name another {spec key with solve|value to find}."
+                f"{self._sizing_keys_hint()}{self._audit_hint()}"
             )
         return self.target
 
@@ -413,7 +428,7 @@ class QuestionBuilder(GivenKeys):
             return ""
         meanings = listed(f"{p.name} is the {p.label if len(own) > 1 else p.help}" for p in own)
         advice = (advice_on(self.catalogue, LACKING + p.name) for p in own)
-        return " ".join([f" Here {meanings}.", *filter(None, advice)])
+        return " ".join([for_specs(f" Here {meanings}."), *filter(None, advice)])
 
     def _sizing_keys_hint(self) -> str:
         """Return a sentence that names the given keys which together fix the size, or "".
@@ -423,13 +438,13 @@ class QuestionBuilder(GivenKeys):
         declared = self.catalogue.alternative_keys
         for key in self.replaced_by.values():
             if key in declared and declared[key].key in declared:
-                return f" Here {listed((key, *declared[key].needs))} together give the size."
+                return f" Here {listed_keys((key, *declared[key].needs))} together give the size."
         return ""
 
     def _audit_hint(self) -> str:
         """Return a sentence that suggests `stated_` keys for the given sizes; "" without one."""
         sizes = [self.name(key) for key in self.given if key in self.catalogue.size_keys]
-        stated = listed(common_keys.STATED + key for key in sizes)
+        stated = listed_keys(common_keys.STATED + key for key in sizes)
         return f" To check a protocol's size, write it as {stated}." if sizes else ""
 
     def _inherits_size_or_effect(self) -> bool:
@@ -463,9 +478,13 @@ class QuestionBuilder(GivenKeys):
         has_limits = [] in _MARGIN_FORMS.gaps(present, set(self.defaults))
         alternative = (self.choices | self.defaults).get("alternative")
         if alternative == "equivalence" and not has_limits:
-            self._refuse("equivalence needs margin, or both margin_lower and margin_upper.")
+            self._refuse(
+                "equivalence needs {key margin}, or both {key margin_lower} and {key margin_upper}."
+            )
         if alternative == "non-inferiority" and "margin" not in present:
-            self._refuse("non-inferiority needs margin: how much worse is acceptable. Add it.")
+            self._refuse(
+                "non-inferiority needs {key margin}: how much worse is acceptable. Add it."
+            )
         return left_out
 
     def _may_stay_open(self, key: str) -> bool:
@@ -505,7 +524,7 @@ class QuestionBuilder(GivenKeys):
                 gap = [key for key in gap if roles[key] != "effect"] or gap
             if not any(set(earlier) <= set(gap) for earlier in needs):
                 needs.append(gap)
-        choices = "; or ".join(listed(need) for need in needs[:3])
+        choices = "; or ".join(listed_keys(need) for need in needs[:3])
         meanings = self._meanings([key for need in needs[:3] for key in need])
         self._refuse(f"{self.catalogue.title} needs more. Add {choices}.{meanings}")
         return []

@@ -182,9 +182,9 @@ def with_other_keys_in_mind(error: DesignkitError, written: Mapping[str, Any]) -
     unknown = [name for name in designs if name and not registry().owners("design", name)]
     if error.key == "test":
         names = listed((test.name for test in tests_that_fit(written.keys())), "or")
-        fit = names and f"Your other keys fit test: {names}."
+        fit = names and f"Your other keys fit {{spec test:|the test}} {names}."
         kept = dict.fromkeys(map(_choice_of_method, [read_text(written.get("test")), *unknown]))
-        return InvalidInputError(" ".join(filter(None, [error.message, fit, *kept])), "test")
+        return InvalidInputError(" ".join(filter(None, [error.template, fit, *kept])), "test")
     if error.key != "design" or not unknown:
         return error
     try:
@@ -198,4 +198,4 @@ def with_other_keys_in_mind(error: DesignkitError, written: Mapping[str, Any]) -
         return InvalidInputError(f"there is no design called {unknown[0]}. {hint}", "design")
     if search(unknown[0], registry().usable()).matches:
         return error
-    return InvalidInputError(f"{error.message} A plain study needs no design.", "design")
+    return InvalidInputError(f"{error.template} A plain study needs no design.", "design")

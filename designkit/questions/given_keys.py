@@ -4,9 +4,9 @@ from collections.abc import Collection, Mapping, Set
 from typing import Any
 
 from designkit.contract import common_keys
-from designkit.contract.errors import DesignkitError, InvalidInputError, listed
+from designkit.contract.errors import DesignkitError, InvalidInputError
 from designkit.contract.names import choice_name
-from designkit.contract.placeholders import error_from
+from designkit.contract.placeholders import listed_keys
 from designkit.contract.protocol_keys import CHANGES, GROUP_DROPOUTS, REDUCTION_MARGINS
 from designkit.contract.values import is_percentage, read_text, read_value
 from designkit.registry.catalogue import Catalogue
@@ -63,7 +63,9 @@ class GivenKeys:
             self._translate_sides()
         for other, key in spellings.items():
             if other in self.given and not self._rename(other, key, self.written_as):
-                self._refuse(f"{key} and {other} say the same thing. Drop one.", other)
+                self._refuse(
+                    f"{{key {key}}} and {{key {other}}} say the same thing. Drop one.", other
+                )
 
     def _translate_sides(self) -> None:
         """Replace ``sides`` with the ``alternative`` that it means, or refuse a contradiction.
@@ -82,12 +84,14 @@ class GivenKeys:
         agree = alternative.startswith(("two", "2")) == two
         if alternative == "equivalence" and not sides_override:
             if not sides_inherited:
-                text = "under equivalence, alpha is each one-sided test's level. Drop sides."
+                text = "under equivalence, alpha is each one-sided test's level. Drop {key sides}."
                 self._refuse(text, "sides")
         elif not alternative or (not agree and sides_override):
             self.given["alternative"] = "two-sided" if two else "one-sided"
         elif not agree and not alternative_overrides:
-            self._refuse(f"this contradicts alternative: {alternative}. Drop one.", "sides")
+            self._refuse(
+                f"this contradicts {{key_of alternative}} {alternative}. Drop one.", "sides"
+            )
 
     def _apply_alternative_keys(self, asked: str) -> str:
         """Rename each given alternative key to the key that it replaces, and check margins.
@@ -103,7 +107,7 @@ class GivenKeys:
             if missing and key in self.inherited and key != asked:
                 del self.given[key]
             elif missing:
-                self._refuse(f"this needs {listed(missing)}. Add it.", key)
+                self._refuse(f"this needs {listed_keys(missing)}. Add it.", key)
             if key in self.given:
                 self._replace(key, instead.key)
         if asked in alternative_keys:
@@ -127,7 +131,9 @@ class GivenKeys:
         if self.catalogue.parameters[key].role == "effect" and not isinstance(value, Mapping):
             self.checked[key] = (self.name(target),)
         else:
-            self._refuse(f"{self.name(target)} and {key} say the same thing. Drop one.", key)
+            self._refuse(
+                f"{listed_keys([self.name(target), key])} say the same thing. Drop one.", key
+            )
 
     def _add_implied_keys(self, asked: str | None) -> None:
         """Count as given each key that a design's key implies, unless it is given or solved for.
@@ -156,12 +162,13 @@ class GivenKeys:
                     "this is tested on one side. {Use alternative: less}, and give {key alpha} for "
                     "that side: 0.025 for a 95% interval."
                 )
-                self.errors.append(error_from(text, self.name(key)))
+                self.errors.append(InvalidInputError(text, self.name(key)))
             self.given["alternative"] = "less"
         elif changes and is_percentage(self.given.get("margin")):
             text = (
-                f"beside {changes[0]}, a percentage could mean several things. Write the margin "
-                "as a number; or, for a reduction that must be exceeded, write reduction0."
+                f"beside {{key {changes[0]}}}, a percentage could mean several things. Write the "
+                f"margin "
+                "as a number; or, for a reduction that must be exceeded, write {key reduction0}."
             )
             self.errors.append(InvalidInputError(text, "margin"))
 

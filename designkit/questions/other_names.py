@@ -159,14 +159,15 @@ _ADVICE = (
     (
         f"{LACKING}accrual_time",
         "follow_up",
-        "If everyone is followed for the same time, give accrual_time: 0.",
+        "If everyone is followed for the same time, give {key_of accrual_time} 0.",
     ),
     (
         f"{LACKING}p_beside_sensitivity {LACKING}p_beside_specificity",
         "accuracy",
-        "To estimate a sensitivity, replace the key sensitivity by p, and add accuracy: "
+        "To estimate a sensitivity, replace the key sensitivity by {key p}, and add "
+        "{key_of accuracy} "
         "sensitivity; and likewise for a specificity, in a scenario of its own. To estimate a "
-        "prevalence with an imperfect test, add that prevalence as p.",
+        "prevalence with an imperfect test, add that prevalence as {key p}.",
     ),
     ("confidence*", "sensitivity power", "The chance of seeing at least one case is power."),
     (
@@ -192,7 +193,7 @@ _ADVICE = (
     ("sd_*diff* sd_*change* *change_sd", "sd", "Give the SD of what is analysed, as sd."),
     ("*iqr* *interquartile*", "sd", "For a normal outcome, give it over 1.35, as sd."),
     ("median*", "p_superior", "Give the difference of the medians as delta, with sd."),
-    ("absolute*reduction arr", "delta", "Give it as delta, below 0."),
+    ("absolute*reduction arr", "delta", "Give it as {{key delta}}, below 0."),
     (
         "risk_reduction",
         "risk_ratio",
@@ -406,7 +407,11 @@ _ADVICE = (
         "Its counts are Poisson. For a quasi-Poisson analysis, drop this, and multiply the number "
         "of subjects that it needs by the variance of the counts over their mean.",
     ),
-    ("nnt", "p2", "Give 1 over it as delta, below 0 if the treatment lowers the proportion."),
+    (
+        "nnt",
+        "p2",
+        "Give 1 over it as {{key delta}}, below 0 if the treatment lowers the proportion.",
+    ),
     (
         "*event_rate* control_rate placebo_rate *mortality* *incidence* *recurrence* *relapse* "
         "*failure* risk risk_control control_risk baseline_risk",
@@ -479,15 +484,18 @@ _WORDS_ADVICE = (
         r"(one|1|single)[ -]?(side|tail)",
         "alpha",
         "sides",
-        "For non-inferiority or equivalence, write {key}: {number} alone, as it is one-sided "
-        "already. Otherwise write {key}: {number}, and add sides: 1.",
+        "For non-inferiority or equivalence, write {{spec {key}: |}}{number} alone, as it is "
+        "one-sided "
+        "already. Otherwise write {{spec {key}: |}}{number}, and "
+        "{{spec add sides: 1|make the test one-sided}}.",
     ),
     (
         r"(two|2)[ -]?(side|tail)",
         "alpha",
         "sides",
-        "Write {key}: {number}, and add sides: 2. For non-inferiority or equivalence, alpha is "
-        "one-sided: give half of it, without sides.",
+        "Write {{spec {key}: |}}{number}, and {{spec add sides: 2|make the test two-sided}}. For "
+        "non-inferiority or equivalence, alpha is "
+        "one-sided: give half of it{{spec , without sides|}}.",
     ),
     (
         r"(one|1|single)[ -]?(side|tail)",
@@ -499,7 +507,8 @@ _WORDS_ADVICE = (
         f"{_PER_TIME}|{_BY_TIME}",
         "dropout* loss_probability*",
         "loss_time",
-        "For a share that is lost in a period, write loss_probability{group}: {number}, and give "
+        "For a share that is lost in a period, write {{key_of loss_probability{group}}} {number}, "
+        "and give "
         "that period as loss_time. " + _WITH_UNITS,
     ),
     (
@@ -527,29 +536,40 @@ _WORDS_ADVICE = (
         _BY_TIME,
         "survival*",
         "at_time",
-        "Write {key}: {number}, and give that time as at_time. " + _WITH_UNITS,
+        "Write {{spec {key}: |}}{number}, and give that time as at_time. " + _WITH_UNITS,
     ),
     (
         r"(per|each|an?|/) ?(group|arm)",
         "n n_total n_per_group n_enrolled",
         "n_per_group",
-        "Write {stated}n_per_group: {number}; for those enrolled, {stated}n_per_group_enrolled.",
+        "Write {{key_of {stated}n_per_group}} {number}; for those enrolled, "
+        "{stated}n_per_group_enrolled.",
     ),
     (
         r"total|in all|overall",
         "n n_total n_per_group",
         "n_per_group",
-        "Write {stated}n_total: {number}; for those enrolled, {stated}n_enrolled.",
+        "Write {{key_of {stated}n_total}} {number}; for those enrolled, {stated}n_enrolled.",
     ),
     (
         r"^(percentage[ -]points?|points?|pp)$",
         "delta margin half_width",
         "!sd",
-        "For percentage points, write {key}: {digits}%.",
+        "For percentage points, write {{spec {key}: |}}{digits}%.",
     ),
-    (r"^per ?cent$", "*", "!sd", "Write {key}: {digits}%."),
-    (r"^(sds?|standard dev)", "delta", "effect_size", "Give it as effect_size, without sd."),
-    (r"^at least$", "power", "", "The target is a least value already: write {key}: {number}."),
+    (r"^per ?cent$", "*", "!sd", "Write {{spec {key}: |}}{digits}%."),
+    (
+        r"^(sds?|standard dev)",
+        "delta",
+        "effect_size",
+        "Give it as {{key effect_size}}, without {{key sd}}.",
+    ),
+    (
+        r"^at least$",
+        "power",
+        "",
+        "The target is a least value already: write {{spec {key}: |}}{number}.",
+    ),
     (r"relative", "half_width", "", "Give it as relative_half_width."),
     (
         r"relative",
@@ -557,7 +577,12 @@ _WORDS_ADVICE = (
         "reduction",
         "Give a relative change as reduction or increase, with the control group's value.",
     ),
-    (r"absolute|points", "reduction increase", "delta", "Give it as delta, below 0 for a fall."),
+    (
+        r"absolute|points",
+        "reduction increase",
+        "delta",
+        "Give it as {{key delta}}, below 0 for a fall.",
+    ),
 )
 
 

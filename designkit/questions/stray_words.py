@@ -48,9 +48,10 @@ def with_key_for_words(
     advice = advice or _as_unit(parameter, number, words, read_text(units.get("unit")))
     advice = advice or (
         f"This key is the {parameter.help}. If the words make it something else, convert the "
-        f"number, or use another key: `designkit describe {catalogue.test.name}` lists them."
+        f"number, or use another "
+        f"key{{spec : `designkit describe {catalogue.test.name}` lists them|}}."
     )
-    return InvalidInputError(f"{error.message} {advice}", error.key)
+    return InvalidInputError(f"{error.template} {advice}", error.key)
 
 
 def _other_key(catalogue: Catalogue, parameter: Parameter, words: str) -> str:
@@ -76,7 +77,7 @@ def _as_rate(catalogue: Catalogue, number: str, words: str, units: Mapping[str, 
             each = (f"{converted(rate, x, period):.6g} for {x}" for x in _USUAL_UNITS)
             return (
                 "All rates are per one unit of time, which is also that of any time written as a "
-                f"bare number. Name it with the key unit, and write {listed(each, 'or')}."
+                f"bare number. Name it with the {{spec key |}}unit, and write {listed(each, 'or')}."
             )
     return ""
 
@@ -88,6 +89,7 @@ def _as_unit(parameter: Parameter, number: str, words: str, unit: str) -> str:
     if unit:
         return "If they are a unit, write the number alone, in the unit of the other values."
     return (
-        f"If they are the outcome's unit, write {number}, add unit: {words}, and convert the other "
+        f"If they are the outcome's unit, write {number}, add {{key_of unit}} {words}, and convert "
+        f"the other "
         "values to that unit."
     )

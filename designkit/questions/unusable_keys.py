@@ -17,6 +17,7 @@ from designkit.contract.errors import (
 from designkit.contract.fixed import Fixed
 from designkit.contract.names import key_name, same_words
 from designkit.contract.parameters import Parameter
+from designkit.contract.placeholders import change_placeholder, for_specs
 from designkit.contract.protocol_keys import CHANGES, REDUCTION_MARGINS
 from designkit.contract.time_units import split_unit
 from designkit.contract.values import Unreadable, read_text
@@ -50,18 +51,20 @@ def inapplicable_key_message(catalogue: Catalogue, parameter: Parameter) -> str:
 
     It names only the conditions that this scenario could meet.
     """
-    when: dict[str, Any] = {}
+    conditions = []
     for key, wanted in parameter.when.items():
         other = catalogue.parameters.get(key)
-        if isinstance(wanted, bool) or other is None:
-            when[key] = wanted
+        if other is None:
+            condition = attrs.evolve(parameter, when={key: wanted}).condition_in_words()
+            conditions.append(f"with {condition}")
+        elif isinstance(wanted, bool):
+            conditions.append(f"with {{key {key}}}")
         elif words := [word for word in wanted if word in other.choices]:
-            when[key] = words
+            conditions.append(change_placeholder("with", ({key: word} for word in words)))
     advice = advice_on(catalogue, parameter.name)
-    if not when:
+    if not conditions:
         return f"{catalogue.title} cannot use this key. {advice or 'Drop it.'}"
-    condition = attrs.evolve(parameter, when=when).condition_in_words()
-    return f"this applies only with {condition}. {advice}".rstrip()
+    return f"this applies only {'; or '.join(conditions)}. {advice}".rstrip()
 
 
 def unusable_key_errors(
@@ -119,13 +122,16 @@ def _refusal(catalogue: Catalogue, key: str, given: Mapping[str, Any]) -> str:
             if not (parameter.names_test and key.startswith(f"{name}_")):
                 continue
             if name not in given:
-                return f"this needs {name}, which names that outcome's test. Add it."
+                return f"this needs {{key {name}}}, which names that outcome's test. Add it."
             if (shared := key.removeprefix(f"{name}_")) == "sides":
                 return f"a further outcome's sides are given by {name}_alternative. Use that."
             is_of_test = catalogue.owners.get(shared) is catalogue.test
             is_of_hypothesis = shared in (*MARGIN_KEYS, "better")
             if shared in catalogue.parameters and not (is_of_test or is_of_hypothesis):
-                return f"the outcomes share one study, so none has its own {shared}. Drop this."
+                return (
+                    f"the outcomes share one study, so none has its own {{key_label {shared}}}. "
+                    f"Drop this."
+                )
     return ""
 
 
@@ -228,14 +234,14 @@ def _other_tests_hint(catalogue: Catalogue, key: str, written: Set[str], least: 
     if not best or catalogue.test.name in (test.name for test in fitting):
         return ""
     names = listed((test.name for test in best), "or")
-    return f"It is a key of test: {names}, for the {keys_of(best[0])[key].label}."
+    return f"It is a key of {{spec test:|the test}} {names}, for the {keys_of(best[0])[key].label}."
 
 
 def _describe_hint(catalogue: Catalogue) -> str:
     """Return a sentence with the `designkit describe` command that lists the keys."""
     design = catalogue.design_name.replace(" ", "")
     setting = f" design={design}" if design != Fixed.name else ""
-    return f"`designkit describe {catalogue.test.name}{setting}` lists all the keys."
+    return for_specs(f"`designkit describe {catalogue.test.name}{setting}` lists all the keys.")
 
 
 def _misplaced_key_remedy(catalogue: Catalogue, key: str, given: Mapping[str, Any]) -> str:
@@ -255,7 +261,10 @@ def _misplaced_key_remedy(catalogue: Catalogue, key: str, given: Mapping[str, An
         return "It decides by a rule of its own, and has no significance level. Drop alpha."
     if designs := [name for name, refusal in refusals.items() if not refusal]:
         label = next(x for x in stacks if x.design_name == designs[0]).parameters[key].label
-        return f"It goes with design: {listed(designs, 'or')}, for the {label}; add that line."
+        return (
+            f"It goes with {{spec design:|the design}} {listed(designs, 'or')}, for the {label}; "
+            f"add {{spec that line|it}}."
+        )
     if estimated and key in abilities_of(estimated).parameters and key not in keys:
         return "" if advice_on(catalogue, key) else "It goes with half_width, in place of power."
     as_named = abilities_of(registry().find("test", catalogue.test.name))

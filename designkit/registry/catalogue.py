@@ -301,7 +301,9 @@ def find_catalogue(given: Mapping[str, Any], inherited: Collection[str] = ()) ->
     for name in required_plugins(given.get("requires")):
         registry().require(name)
     if given.get("test") is None:
-        raise InvalidInputError("no test is named. Add one; `designkit list` shows them.", "test")
+        raise InvalidInputError(
+            "no test is named. Add one{spec ; `designkit list` shows them|}.", "test"
+        )
     test = _specialised_class(
         abilities_of(registry().find("test", read_text(given["test"]))), given
     )
@@ -340,7 +342,7 @@ def _named_test(
         return None
     key, name = parameter.name, given.get(parameter.name, parameter.example)
     if not isinstance(name, str):
-        raise InvalidInputError("name one test here. `designkit list` shows them.", key)
+        raise InvalidInputError("name one test here.{spec  `designkit list` shows them.|}", key)
     test = abilities_of(registry().find("test", name, key))
     if first and key not in given and not outcome_keys.have_same_groups(abilities_of(first), test):
         return first

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import attrs
 
-from designkit.contract.errors import InvalidInputError, listed
+from designkit.contract.errors import InvalidInputError
+from designkit.contract.placeholders import listed_keys
 
 
 @attrs.frozen(slots=False)
@@ -63,9 +64,9 @@ class Forms:
         pairs = ((a, b) for i, b in enumerate(ours) for a in ours[:i])
         clash = next((pair for pair in pairs if not self.holding(set(pair))), ours)
         names = [name(key) for key in clash]
-        text = f"{listed(names)} cannot be given together. Drop one."
+        text = f"{listed_keys(names)} cannot be given together. Drop one."
         for key in clash:
             always = set.intersection(*map(set, self.holding({key})))
             if partners := sorted(always.difference(keys, *self.ordered[:1])):
-                text += f" If you keep {name(key)}, it needs {listed(partners)}."
+                text += f" If you keep {{key {name(key)}}}, it needs {listed_keys(partners)}."
         return InvalidInputError(text, names[-1])

@@ -252,18 +252,18 @@ class Registry:
         matches, lacking, is_complete = search(name, self.usable())
         command = f"`designkit list {choice_name(name)}`"
         if lacking and is_complete:
-            remedy = f"No installed plugin has that method. {command} says what to do."
+            remedy = f"No installed plugin has that method.{{spec  {command} says what to do.|}}"
         elif is_complete and 0 < len(matches) <= _MOST_SUGGESTIONS:
             ways = "; or ".join(match.in_words() for match in matches)
-            remedy = f"For that, write {ways}. {command} shows a whole spec."
+            remedy = f"For that, write {ways}.{{spec  {command} shows a whole spec.|}}"
             if kind == "test" and all(match.kind != "test" for match in matches):
                 remedy += " The test is then that of the outcome, such as two-sample for a mean."
         elif 0 < len(matches) <= _MOST_SUGGESTIONS and not (is_typo or lacking):
             ways = "; or ".join(match.in_words() for match in matches)
-            remedy = f"Some of its words suggest {ways}. `designkit list` shows them all."
+            remedy = f"Some of its words suggest {ways}.{{spec  `designkit list` shows them all.|}}"
         else:
             remedy = near_or_all(choice_name(name), names)
-            remedy += "" if is_typo else " `designkit list WORDS` searches them."
+            remedy += "" if is_typo else "{spec  `designkit list WORDS` searches them.|}"
         return InvalidInputError(f"there is no {kind} called {name}. {remedy}", key)
 
     def require(self, name: str) -> None:

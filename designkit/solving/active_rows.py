@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from designkit.contract.errors import DesignkitError, InvalidInputError, PluginError
-from designkit.contract.placeholders import change_placeholder, error_from, plain, with_figures
+from designkit.contract.placeholders import change_placeholder, plain, with_figures
 from designkit.contract.records import Notice
 from designkit.numerics.arrays import Array, Columns, length, spread, take
 from designkit.solving.model import Model
@@ -76,7 +76,7 @@ class ActiveRows:
                 is_new = key is None or all(x.key != key for x in errors.get(index, ()))
                 if (error_type is InvalidInputError and is_new) or index not in errors:
                     template = f"{own.template} {own.remedy_template}".rstrip()
-                    errors.setdefault(index, []).append(error_from(template, key, error_type))
+                    errors.setdefault(index, []).append(error_type(template, key))
             if notice.where is True:  # later checks may rely on this one having passed
                 break
         self.fail(errors)

@@ -7,7 +7,7 @@ import numpy as np
 
 from designkit.contract.common_keys import MARGIN_KEYS
 from designkit.contract.effects import benefit_side, distance_from_null, effect_of
-from designkit.contract.placeholders import error_from
+from designkit.contract.errors import InvalidInputError
 from designkit.numerics.arrays import Array, Columns, length, spread
 from designkit.questions.question import Question
 from designkit.solving.model import Model
@@ -33,7 +33,7 @@ def by_side(
         effect = effect_of(model.test(with_open_unknown(question, model, values)))
         if effect is None or not effect.better:
             text = "non-inferiority needs the side of benefit. {Add better: higher|better: lower}."
-            raise error_from(text, "alternative")
+            raise InvalidInputError(text, "alternative")
         yield attrs.evolve(model, sides=sides.toward(effect.better)), slice(None)
     elif sides.alternative == "one-sided":
         either = attrs.evolve(model, sides=attrs.evolve(sides, alternative="two-sided"))
@@ -53,7 +53,7 @@ def _side_of_effect(study: Study) -> Array:
     if np.all(np.isnan(trial.null)) and not trial.stated_side:  # the margin is the unknown
         side = benefit_side(effect, trial.but(null=np.asarray(effect.null)))
     if study.abilities.conditional and np.any(side == 0):
-        raise error_from(
+        raise InvalidInputError(
             "the side of a one-sided test is chosen before its data are seen. Add the planned "
             "effect, or {add better: higher|better: lower}.",
             "alternative",

@@ -105,7 +105,7 @@ def _for_each_row(active: ActiveRows, work: Callable[[int, Columns], dict[str, f
         except NotDrawnError as error:
             can_drop = active.model.catalogue.test.has_formula
             remedy = " Drop this key, to use the formula." if can_drop else ""
-            errors[index] = [InvalidInputError(error.message + remedy, "power_by")]
+            errors[index] = [InvalidInputError(error.template + remedy, "power_by")]
         except DesignkitError as error:
             errors[index] = [error]
     active.fail(errors)

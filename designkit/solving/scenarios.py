@@ -119,8 +119,7 @@ def failure_of(scenario: Scenario, errors: Sequence[DesignkitError]) -> Failure:
         if error.key not in FREE_TEXT and any(mark in written for mark in CURLY_QUOTES):
             remedy += f" {CURLY_REMEDY}"
         line = f"{scenario.place(error.key)}{error}{remedy}"
-        template = error.template and error.template + remedy
-        faults[line] = Fault(error.key, error.message + remedy, template)
+        faults[line] = Fault(error.key, error.message + remedy, error.template + remedy)
     code = errors[0].code if errors and not origin.problems else "invalid"
     failure = Failure(code, "\n".join(faults))
     failure.faults = faults

@@ -124,7 +124,10 @@ def sample_errors(layers: Sequence[Layer], test: Test, trial: Trial) -> Iterator
 def _level_errors(sample: Sample) -> Iterator[Notice]:
     """Yield errors where `r_squared_cluster` does not suit the sample's clustering."""
     key = "r_squared_cluster"
-    text = "this is for design: cluster, with an icc. Add that design, or drop this."
+    text = (
+        "this is for {spec design: cluster|a cluster design}, with an {key_label icc}. Add that "
+        "design, or drop this."
+    )
     yield Notice(not sample.is_clustered, text, key)
     text = (
         "this is for one level of clusters, whose variance no other design changes. Drop it, and "

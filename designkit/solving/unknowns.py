@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from designkit.contract.errors import DesignkitError, InvalidInputError, UnreachableError, listed
-from designkit.contract.placeholders import error_from
 from designkit.contract.records import Notice
 from designkit.numerics.arrays import Array, Columns, spread, take
 from designkit.questions.question import Question
@@ -72,7 +71,7 @@ def _size_error(question: Question, curve: Curve, found: FoundSize, index: int) 
     """Return the error of a row for which the search found no size."""
     if curve.broken[index]:
         return nan_error(question, curve.model)
-    return error_from(unreachable.no_size(curve, found, index), kind=UnreachableError)
+    return UnreachableError(unreachable.no_size(curve, found, index))
 
 
 def _use_plugins_search(question: Question, active: ActiveRows) -> None:
@@ -156,7 +155,7 @@ def _key_error(
     model, key, row = active.model, question.unknown, take(active.values, [index])
     if not np.isnan(found.nearest_power[index]):
         text = unreachable.no_value(model, row, key, found, index)
-        return error_from(f"{text} {question.why_unknown}".rstrip(), kind=UnreachableError)
+        return UnreachableError(f"{text} {question.why_unknown}".rstrip())
     typical = float(question.catalogue.parameters[key].typical())
     if error := unreachable.no_valid_value(model, row, key, typical):
         return error

@@ -7,8 +7,7 @@ import numpy as np
 
 from designkit.contract.aims import CRITERIA, POWER
 from designkit.contract.effects import distance_into_alternative
-from designkit.contract.errors import DesignkitError, listed
-from designkit.contract.placeholders import error_from
+from designkit.contract.errors import DesignkitError, InvalidInputError, listed
 from designkit.contract.records import Notice, template_of
 from designkit.contract.sizes import LARGEST
 from designkit.numerics.arrays import Array, Columns, take
@@ -239,14 +238,16 @@ def no_valid_value(
     tried = (typical, 0.9 * typical)  # the first may be the one value that passes
     notices = (model.errors(values | {key: np.array([value])}) for value in tried)
     firsts = [next((x for x in each if np.any(x.where)), None) for each in notices]
-    errors = [error_from(template_of(x), x.key) for x in firsts if x]
+    errors = [InvalidInputError(template_of(x), x.key) for x in firsts if x]
     if len({str(error) for error in errors}) < 2:
         return next(iter(errors), None)
     label = f"{{key_label {key}}}"
     if other := other_direction(model, values, key):
-        return error_from(f"no {label} on this side is possible with the other keys. {other}")
+        return InvalidInputError(
+            f"no {label} on this side is possible with the other keys. {other}"
+        )
     text = f"no {label} that was tried is possible with the other keys. As an example only:"
-    return error_from(f"{text} {errors[0].template}", errors[0].key)
+    return InvalidInputError(f"{text} {errors[0].template}", errors[0].key)
 
 
 def other_direction(model: Model, values: Columns, key: str) -> str | None:

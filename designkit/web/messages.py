@@ -7,7 +7,7 @@ from urllib.parse import urlencode
 
 from designkit.contract.common_keys import STATED
 from designkit.contract.errors import DesignkitError, Fault, listed
-from designkit.contract.placeholders import Offer, split_at_offers
+from designkit.contract.placeholders import TRIAL, Offer, split_at_offers
 from designkit.presenting.study_types import terms_of
 from designkit.presenting.tables import layout
 from designkit.presenting.wording import sentence
@@ -58,7 +58,9 @@ def messages_of(results: Results, catalogue: Catalogue | None, keys: Keys) -> li
     for remark in layout.distinct_remarks(results):
         text, template, key = remark.line, "", ""
         if remark.fault:
-            text, key = remark.fault.message, remark.fault.key or ""
+            # Without a catalogue, a key can only be shown by its name.
+            text = TRIAL.fill(remark.fault.template or remark.fault.message, str)
+            key = remark.fault.key or ""
             template = _error_template(remark.fault, catalogue) if catalogue else ""
         elif (notice := notices.get(text)) and notice.template:
             template = f"{notice.template} {notice.remedy_template or notice.remedy}".rstrip()
@@ -83,7 +85,8 @@ def error_text(error: DesignkitError, catalogue: Catalogue, keys: Keys) -> str:
 def _error_template(error: DesignkitError | Fault, catalogue: Catalogue) -> str:
     """Return an error's text, with a placeholder too for each key's name that is no plain word.
 
-    An error about an unknown key keeps the names, since the user has to write one of them.
+    That serves messages without placeholders, such as an outsider's. An error about an unknown key
+    keeps the names, since the user has to write one of them.
     """
 
     def marked(match: re.Match[str]) -> str:
@@ -127,6 +130,8 @@ def _buttons(offer: Offer, catalogue: Catalogue, keys: Keys) -> Iterator[Piece]:
         sides = labels.side_labels(catalogue, keys, key)
         return f"\u201c{sides.get(value) or labels.choice_label(parameter, value)}\u201d"
 
+    if offer.verb == "with":
+        yield Piece("if you ")
     for index, change in enumerate(offer.changes):
         text = "set " + listed(
             f"the {labels.label_of(catalogue, keys, key)} to {value_in_words(key, value)}"

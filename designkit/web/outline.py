@@ -15,7 +15,6 @@ from designkit.contract.effects import effect_of
 from designkit.contract.errors import DesignkitError, InvalidInputError
 from designkit.contract.names import choice_name
 from designkit.contract.parameters import Parameter
-from designkit.contract.placeholders import error_from
 from designkit.contract.records import Effect, template_of
 from designkit.contract.values import read_value
 from designkit.presenting.guidance.describe import simulation_settings
@@ -256,5 +255,5 @@ def _question_errors(question: Question, spec: dict[str, Any]) -> list[Designkit
     for sided, _ in by_side(question, model, values):
         for notice in sided.errors(values):
             if np.any(notice.where):
-                return [error_from(template_of(notice), notice.key)]
+                return [InvalidInputError(template_of(notice), notice.key)]
     return []

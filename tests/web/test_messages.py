@@ -28,6 +28,7 @@ OFFERING = [
     CLUSTERS,
     RISKS | {"p1": "0.9", "p2": "0.1"},
     VACCINE | {"power": "0.9"},
+    TRIAL | {"runs": "400"},
     {"test": "proportion", "p": "0.95", "half_width": "0.05"},
     {"test": "log-rank", "hazard_ratio": "1.4", "power": "0.9", "alternative": "one-sided"},
 ]
@@ -78,13 +79,31 @@ def test_no_warning_of_the_reference_cases_shows_yaml_or_a_command():
         {"test": "rank-sum", "p_superior": "0.6", "power": "0.9", "margin": "2"},
         {"test": "two-proportions", "p2": "0.9", "n_per_group": "30", "power": "0.9"},
         TRIAL | {"design": "cluster", "icc": "0.3", "clusters_per_group": "3"},
+        TRIAL | {"design": "group-sequential"},
+        TRIAL | {"design": "group-sequential", "looks": "3", "timing": "[0.5, 1]"},
+        TRIAL | {"sd1": "9"},
+        TRIAL | {"beta": "0.1"},
+        TRIAL | {"runs": "500"},
+        TRIAL | {"n_per_group": "50"},
+        TRIAL | {"alternative": "non-inferiority"},
+        TRIAL | {"alpha": "0.025 one-sided"},
+        TRIAL | {"sd": "12 mmHg"},
+        TRIAL | {"test": "twosample trial"},
+        {"test": "two-sample", "delta": "5", "power": "0.9"},
+        {"test": "log-rank", "median1": "9", "median2": "6", "follow_up": "9", "power": "0.9"},
     ],
 )  # fmt: skip
 def test_an_error_shows_no_yaml_and_no_key_name(keys):
     (text,) = Form(**keys).said("error")
     assert not spec_syntax_in(text)
-    assert not re.search(r"\b(delta|sd|p1|sides|success|direction:)", text)
+    assert not re.search(r"\b(delta|sd|p1|sides|success|timing|with solve|Here|direction:)", text)
     assert "{" not in dk.run(as_spec(keys))[0].error.message
+
+
+def test_an_error_links_to_each_key_that_it_asks_for():
+    (error,) = Form(**TRIAL, design="group-sequential").answer()["messages"]
+    assert [x.field for x in error.pieces if x.field] == ["looks", "timing", "look_times"]
+    assert "Here looks is" in dk.run(TRIAL | {"design": "group-sequential"})[0].error.message
 
 
 def test_an_error_about_an_unknown_key_gives_the_name_to_write():

@@ -304,7 +304,9 @@ class RelativeHalfWidth(HalfWidth):
         if trial.solved in ("p", "mu", "mu0", "delta", "effect_size"):
             yield dk.Notice(value < 0, "a mean that is solved for is sought above 0.", key)
         else:
-            text = "this is a share of the mean. Add mu, or for a mean difference delta."
+            text = (
+                "this is a share of the mean. Add {key mu}, or for a mean difference {key delta}."
+            )
             yield dk.Notice(np.isnan(value), text, key)
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:

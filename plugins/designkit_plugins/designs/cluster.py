@@ -88,10 +88,13 @@ class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         """Refuse an R-squared for each level without an ICC, and two ICCs in a crossover."""
-        text = "this needs the variance at each level. Give icc in place of between_cv."
+        text = "this needs the variance at each level. Give {key icc} in place of {key between_cv}."
         by_level = trial.seen.sample.has_cluster_covariates
         yield dk.Notice(by_level and self.between_cv is not None, text, "r_squared_cluster")
-        text = f"in {test.name}, each subject has both treatments, so there is one ICC. Give icc."
+        text = (
+            f"in {test.name}, each subject has both treatments, so there is one ICC. Give "
+            f"{{key icc}}."
+        )
         is_crossed = bool(dk.abilities(test).within_subjects(test))
         yield dk.Notice(is_crossed and self.icc1 is not None, text, "icc1")
 

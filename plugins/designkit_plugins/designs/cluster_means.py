@@ -142,13 +142,18 @@ class ClusterMeans(protocols.Described, protocols.Estimates, protocols.Simulated
         means, variances = self._subject_moments
         text = "this is relative to each group's own mean. Add the control's, as mu2."
         if "mu2" not in keys:
-            text = "this is relative to each group's own mean, which this test lacks. Give icc."
+            text = (
+                "this is relative to each group's own mean, which this test lacks. Give {key icc}."
+            )
         given = ~np.isnan(self.effect().value) & (trial.solved not in keys)
         yield dk.Notice(given & np.isnan(means[1]), text, "between_cv")
         text = "a group with a mean or a proportion of 0 has no variance. Give another."
         yield dk.Notice(variances[0] * variances[1] == 0, text, "between_cv")
         if getattr(self.subject_test, "scale_name", None) == "odds":
-            text = "cluster means are tested as a difference or a ratio. Use another scale, or icc."
+            text = (
+                "cluster means are tested as a difference or a ratio. Use another scale, or "
+                "{key icc}."
+            )
             for _, null in trial.tails():
                 yield dk.Notice(np.abs(null - 1) > 0, text, "margin")
 

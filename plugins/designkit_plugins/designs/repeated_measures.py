@@ -209,7 +209,8 @@ class RepeatedMeasures(
         for group in trial.seen.sample.groups:
             if self.cac is not None and group.clusters:
                 text = (
-                    "with this icc, no study has both this cac and this visit_correlation, which "
+                    "with this {key_label icc}, no study has both this {key_label cac} and this "
+                    "{key_label visit_correlation}, which "
                     "includes the cluster's part. Bring the two nearer to each other."
                 )
                 yield dk.Notice(self._is_inconsistent(group.levels()[-1].icc), text, "cac")
@@ -219,8 +220,9 @@ class RepeatedMeasures(
             text = "these are the shares still seen, so they cannot rise."
             yield dk.Notice(bool(np.any(np.diff(self.retention) > 0)), text, "retention")
             text = (
-                "with retention, sizes count all who are randomised. Drop dropout, and count its "
-                "losses in retention."
+                "with {key retention}, sizes count all who are randomised. Drop {key dropout}, and "
+                "count its "
+                "losses in {key retention}."
             )
             yield dk.Notice(self.dropout is not None, text, "retention")
 
@@ -247,7 +249,7 @@ class RepeatedMeasures(
                 "A cluster's level is taken to be as correlated between visits as one subject's "
                 "measurements are. If it is not, power can be far lower."
             )
-            remedy = "Give that correlation as cac." if sample.is_clustered else ""
+            remedy = "Give that correlation as {key cac}." if sample.is_clustered else ""
             yield dk.Notice(several, text, kind="assumption", remedy=remedy)
         text = "{Key cac} was not used: there is one measurement."
         yield dk.Notice(~several & (self.cac is not None), text, kind="unused")

@@ -25,8 +25,8 @@ _NO_INTERVAL = (
     "uncertain SD give a prior, or list several values."
 )
 _REFUSED = {  # the keys that a further outcome cannot use, with the reasons
-    "alpha": "the outcomes share the one level in alpha. To divide it, give alpha_shares, with "
-    "testing: bonferroni, holm or graph.",
+    "alpha": "the outcomes share the one level in alpha. To divide it, give "
+    "{key alpha_shares}, with {key_of testing} bonferroni, holm or graph.",
     "sd_df": _NO_INTERVAL,
     "confidence": _NO_INTERVAL,
     "summaries": "these are outputs of a test alone. Drop this, and run that test by itself.",

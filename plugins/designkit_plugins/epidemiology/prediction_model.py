@@ -101,7 +101,7 @@ class PredictionModel(protocols.Described, protocols.Simulated):
             return
         most = self.greatest_r_squared
         text = (
-            "Cox and Snell's R-squared is below {most:.3g} where p is {p:g}, so it cannot be "
+            "Cox and Snell's R-squared is below {most:.3g} where {key p} is {p:g}, so it cannot be "
             "{given:g}. If that is Nagelkerke's, multiply it by {most:.3g}, which gives {own:.3g}."
         )
         values = {"most": most, "p": self.p, "given": self.r_squared, "own": most * self.r_squared}

@@ -136,8 +136,10 @@ class GroupSequential(
             yield from exact_design_errors(test, trial)
         elif self.efficacy_posterior and not _is_exact_look(test):
             text = (
-                "this is for an exact count: proportion with method: exact, or log-rank with "
-                "method: binomial. For another test, give nominal levels as efficacy_p."
+                "this is for an exact count: proportion with "
+                "{spec method: exact|the exact method}, or log-rank with "
+                "{spec method: binomial|the binomial method}. For another test, give nominal "
+                "levels as efficacy_p."
             )
             yield dk.Notice(True, text, "efficacy_posterior")
         yield from keys.timing_errors(self.timing, self.looks)
@@ -151,7 +153,10 @@ class GroupSequential(
             yield from self._interim_errors(test, trial, rules_are_valid)
             return
         for key, value in (("look", self.look), ("earlier_looks", self.earlier_looks)):
-            text = "this is for an interim analysis, with test: conditional-power. Drop it."
+            text = (
+                "this is for an interim analysis, "
+                "{spec with test: conditional-power|and not for a plan}. Drop it."
+            )
             yield dk.Notice(value is not None, text, key)
         if self.efficacy_posterior and rules_are_valid and is_exact_design(test):
             yield from self._exact(test, trial).posterior_errors()

@@ -170,9 +170,11 @@ class Bioequivalence(BuiltinTest):
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         """Refuse a one-sided test without a margin, and `sides: 2`."""
-        text = "a one-sided test needs margin: the ratio to rule out, such as 0.8. Add it."
+        text = "a one-sided test needs {key margin}: the ratio to rule out, such as 0.8. Add it."
         yield dk.Notice(trial.alternative != "equivalence" and self.margin is None, text)
-        yield dk.Notice(self.sides == "2", "this alternative has one side. Drop sides.", "sides")
+        yield dk.Notice(
+            self.sides == "2", "this alternative has one side. Drop {key sides}.", "sides"
+        )
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         """Warn where a one-sided margin was probably meant as a loss, and not as a ratio."""
@@ -332,7 +334,7 @@ class _Widened(Bioequivalence):
             True, text, remedy="Read the simulated level, which should not exceed 0.05."
         )
         text = "Power can rise with the CV between 25% and 50%, so a lower CV may have less power."
-        remedy = "Compute the power for a list of values of cv."
+        remedy = "Compute the power for a list of values of {key cv}."
         yield dk.Notice(trial.solved == "cv", text, kind="check", remedy=remedy)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:

@@ -210,7 +210,7 @@ class Agreement(_Differences, protocols.Searched):
         """Refuse to size a study whose true limits lie outside the acceptable difference."""
         text = (
             "a true limit of agreement is {outer:.4g} from 0, so no size can show agreement within "
-            "{limit:g}. Give a greater limit, or a smaller sd or bias."
+            "{limit:g}. Give a greater limit, or a smaller {key_label sd} or bias."
         )
         hopeless = (self.limit <= self.outer_limit) & (trial.solved == "n")
         yield dk.Notice(hopeless, text, "limit", {"outer": self.outer_limit, "limit": self.limit})

@@ -47,7 +47,10 @@ class _TwoRaters(FromTotals, protocols.Described, protocols.Estimates, protocols
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         """Refuse a kappa below the least that this share of positive ratings allows."""
         least = -np.minimum(self.p, 1 - self.p) / np.maximum(self.p, 1 - self.p)
-        text = "with this p, kappa cannot be below {least:.3g}. Raise it, or bring p nearer 0.5."
+        text = (
+            "with this {key_label p}, kappa cannot be below {least:.3g}. Raise it, or bring "
+            "{key p} nearer 0.5."
+        )
         yield dk.Notice(self.kappa < least, text, "kappa", {"least": least})
 
 

@@ -161,7 +161,7 @@ class ProportionEstimate(BuiltinTest):
         yield from screening.errors(self, trial)
         if not self.has_imperfect_test:
             return
-        text = "beside an imperfect test, p is a prevalence. Drop this."
+        text = "beside an imperfect test, {key p} is a prevalence. Drop this."
         yield dk.Notice(self.accuracy is not None, text, "accuracy")
         true_positive, false_positive = self.positive_rates
         text = (
@@ -172,8 +172,9 @@ class ProportionEstimate(BuiltinTest):
         yield dk.Notice(true_positive - false_positive < 1e-9, text, "specificity", values)
         text = (
             "to estimate a test's own sensitivity or specificity, replace the key of that name by "
-            "p, keep prevalence, and add accuracy: sensitivity or accuracy: specificity. To "
-            "estimate a prevalence with an imperfect test, give that as p, and drop this key."
+            "{key p}, keep {key prevalence}, and add {key_of accuracy} sensitivity or "
+            "{key_of accuracy} specificity. To "
+            "estimate a prevalence with an imperfect test, give that as {key p}, and drop this key."
         )
         yield dk.Notice(self.prevalence is not None, text, "prevalence")
 

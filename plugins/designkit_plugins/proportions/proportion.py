@@ -294,7 +294,7 @@ class Proportion(
         """
         yield from screening.errors(self, trial)
         if self.true_p is None:
-            text = "a deviation has no sign, so it cannot go with a margin. Give p."
+            text = "a deviation has no sign, so it cannot go with a margin. Give {key p}."
             yield dk.Notice(trial.alternative == "equivalence", text, "deviation")
             yield dk.Notice(np.abs(trial.null) > 0, text, "deviation")
             p0 = self.reference

@@ -134,7 +134,7 @@ class TwoStage(
         if not found.admissible:
             raise dk.UnreachableError(
                 f"no two-stage design reaches power {trial.target:g} within the search's limit of "
-                f"{simon.LARGEST:,} subjects. Assume a larger effect, or use design: fixed."
+                f"{simon.LARGEST:,} subjects. Assume a larger effect, or {{use design: fixed}}."
             )
         rule = found.admissible[0 if self.criterion == "minimax" else -1]
         return {"r_stage1": rule.r_stage1, "n_stage1": rule.n_stage1, "r": rule.r, "n": rule.n}
@@ -146,7 +146,10 @@ class TwoStage(
         text = "two-stage is searched for a power. Give power, and its assurance is reported."
         yield dk.Notice(trial.aim != "power" and trial.solved == "n", text, trial.aim)
         if self.criterion is not None:
-            text = "two-stage finds its own size. Leave n out, or add r_stage1, n_stage1 and r."
+            text = (
+                "two-stage finds its own size. Leave {key n} out, or add {key r_stage1}, "
+                "{key n_stage1} and {key r}."
+            )
             yield dk.Notice(trial.solved != "n", text)
             return
         text = "with its limits given, the design needs its size too. Add n, or drop the limits."
@@ -166,7 +169,7 @@ class TwoStage(
         """Warn of a type I error rate above alpha, an unused `method`, or an incomplete search."""
         level = self._rejection_probability(test.shares(trial)[1], trial)
         reason = "This design rejects a true null too often."
-        remedy = "Raise r, or give a criterion and let the search choose the rule."
+        remedy = "Raise {key r}, or give a criterion and let the search choose the rule."
         yield dk.Notice.about_level(trial, level, reason, accuracy="exact", key="r", remedy=remedy)
         text = "{Key method} was not used: a two-stage design is exact."
         yield dk.Notice(self.method in ("wald", "arcsine"), text, kind="unused")

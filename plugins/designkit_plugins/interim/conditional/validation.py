@@ -67,7 +67,11 @@ def _exact_test_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
     """Yield errors where an exact endpoint lacks boundaries, a fixed size or a whole count."""
     countable = hasattr(test.basis, ExactlyCounted.binomial_count.__name__)
     text = "conditional power rests on normal theory, so an exact method has none"
-    text += ", except under design: group-sequential." if countable else "."
+    text += (
+        ", except under {spec design: group-sequential|a group sequential design}."
+        if countable
+        else "."
+    )
     methods = dk.abilities(test.basis).methods
     yield dk.Notice(not (countable and trial.sequential), text, "method", instead=methods)
     text = (
@@ -207,7 +211,7 @@ def _reestimation_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
     if test.reestimation == "promising-zone":
         text = "promising-zone finds the size, under the trend. Give power and leave the size out."
         yield dk.Notice(not test.is_resizing, text, "reestimation")
-        text = "promising-zone assumes the trend. Drop assume."
+        text = "promising-zone assumes the trend. Drop {key assume}."
         yield dk.Notice(test.assume != "trend", text, "assume")
     if trial.stopping_rule is not None:
         text = "only weighted re-estimation keeps alpha under sequential boundaries."

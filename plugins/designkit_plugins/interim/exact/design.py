@@ -45,7 +45,7 @@ def exact_design_errors(test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
     yield dk.Notice(count is None, text, key, instead=methods)
     if count is None:
         return
-    text = "exact looks need the side of the effect. Give the true proportion, as p."
+    text = "exact looks need the side of the effect. Give the true proportion{spec , as p|}."
     yield dk.Notice(effect_of(test).unsigned, text, "deviation")
     text = "exact looks are enumerated for one count, so they stack with no other design."
     changed = (seen.treatments > 1) | (np.abs(seen.variance_factor - 1) > 1e-12)

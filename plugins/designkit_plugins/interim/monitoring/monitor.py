@@ -363,7 +363,8 @@ class Monitor:
             "information, though it was held at {held:.1%}."
         )
         remedy = (
-            "If the boundaries and the new size were worked out from that share, give it in timing."
+            "If the boundaries and the new size were worked out from that share, give it in "
+            "{key timing}."
         )
         shares = {"planned": planned, "held": held}
         off_plan = np.abs(held - planned) > _OFF_PLAN

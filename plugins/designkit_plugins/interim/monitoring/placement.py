@@ -100,7 +100,8 @@ def _check_look_numbers(
         if nearest > index and is_near_look(plan.timing, nearest, held):
             text = (
                 f"this puts look {index + 1} where look {nearest + 1} was planned, and their rules "
-                "differ. List one that was not held too, at its planned size; or change timing."
+                "differ. List one that was not held too, at its planned size; or change "
+                "{key timing}."
             )
             raise MisplacedError(text, "earlier_looks")
     index = len(earlier)
@@ -207,7 +208,7 @@ def check_lagging_look(plan: Plan, fraction: float, asked: int | str | None) -> 
     text = (
         "here information lags behind enrolment. As the interim size, give the final size times "
         "the share of the information that is in, and name the look by its number or as "
-        "unplanned. For a look that is far later than planned, change timing."
+        "unplanned. For a look that is far later than planned, change {key timing}."
     )
     raise MisplacedError(text, "look")
 

@@ -43,21 +43,28 @@ def errors(
 
     abilities = dk.abilities(test)
     text = (
-        "a look that is held is placed by its information, and not by its date. Give as timing "
+        "a look that is held is placed by its information, and not by its date. Give as "
+        "{key timing} "
         "the fractions that the plan's own result has in that output."
     )
     yield refusal(abilities.conditional, text)
-    text = f"{test.name} has no timeline. Give timing: the share of the information at each look."
+    text = (
+        f"{test.name} has no timeline. Give {{key timing}}: the share of the information at each "
+        f"look."
+    )
     yield refusal(not hasattr(test, Dated.information_by.__name__), text)
-    text = "exact looks are enumerated at counts of events, which no date fixes. Give timing."
+    text = "exact looks are enumerated at counts of events, which no date fixes. Give {key timing}."
     yield refusal(bool(abilities.sawtoothed(test)), text)
     text = f"give at most {MOST_LOOKS} dates, in rising order."
     yield refusal(bool(len(dates) > MOST_LOOKS or np.any(np.diff(dates) <= 0)), text)
     yield refusal(test.accrual_time is None, "this needs accrual_time. Add it.")
     if looks is not None:
-        text = f"look_times has {len(dates)} looks. Give only one of looks and look_times."
+        text = (
+            f"look_times has {len(dates)} looks. Give only one of {{key looks}} and "
+            f"{{key look_times}}."
+        )
         yield dk.Notice(np.abs(looks - len(dates)) > 0, text, "looks")
-    text = "the last date ends the study, so there is no follow-up to solve for. Give timing."
+    text = "the last date ends the study, so there is no follow-up to solve for. Give {key timing}."
     yield refusal(trial.solved == "follow_up", text)
     text = (
         "the last date, {last:g}, must end the study, but accrual and follow_up end it at {end:g}. "

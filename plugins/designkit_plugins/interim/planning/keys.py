@@ -346,7 +346,10 @@ def timing_errors(timing: tuple[float, ...] | None, looks: Array | None) -> Iter
     crowded = steps.size > MOST_LOOKS or steps.min() < 0.999 * CLOSEST_LOOKS
     yield dk.Notice(bool(crowded), text, "timing")
     if looks is not None:
-        text = f"timing has {steps.size} looks. Give only one of looks and timing."
+        text = (
+            f"{{Key timing}} has {steps.size} looks. Give only one of {{key looks}} and "
+            "{key timing}."
+        )
         yield dk.Notice(np.abs(looks - steps.size) > 0, text, "looks")
 
 
@@ -443,13 +446,14 @@ def _list_faults(keys: LookKeys, count: int) -> Iterator[tuple[str, str]]:
 def _level_errors(keys: LookKeys, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
     """Yield errors for given levels or spending that are inconsistent with alpha."""
     if keys.alpha_spending:
-        text = "alpha_spending ends at alpha, which leaves none to solve for. Use efficacy."
+        text = "alpha_spending ends at alpha, which leaves none to solve for. Use {key efficacy}."
         yield dk.Notice(trial.solved == "alpha", text, "solve")
         last = keys.alpha_spending[-1]
         tails = " over both tails" if trial.two_sided else ""
         text = (
             f"this must end at alpha, which is {{alpha:g}}{tails}, "
-            f"but ends at {last:g}. Give the total up to each look, or set alpha: {last:g}."
+            f"but ends at {last:g}. Give the total up to each look, or set {{key_of alpha}} "
+            f"{last:g}."
         )
         off = np.abs(trial.alpha * (1 + trial.halved) - last) > 1e-6 * last
         yield dk.Notice(off, text, "alpha_spending", {"alpha": trial.alpha})
@@ -465,11 +469,15 @@ def _level_errors(keys: LookKeys, test: dk.Test, trial: Trial) -> Iterator[dk.No
         yield dk.Notice(has_every_level & (trial.solved == "alpha"), text, "solve")
     if keys.efficacy_posterior:
         text = (
-            "a two-sided alternative always has a posterior probability of 1. Give sides: 1, and "
+            "a two-sided alternative always has a posterior probability of 1. "
+            "{spec Give sides: 1|Make the test one-sided}, and "
             "alpha for that side."
         )
         yield dk.Notice(trial.two_sided, text, "efficacy_posterior")
-        text = "these decide, so power does not depend on alpha. Read the output actual_alpha."
+        text = (
+            "these decide, so power does not depend on alpha. Read the "
+            "{spec output actual_alpha|actual level in the answer}."
+        )
         yield dk.Notice(trial.solved == "alpha", text, "efficacy_posterior")
     if keys.efficacy_p or keys.efficacy == "haybittle-peto":
         overspent = np.zeros(trial.rows, dtype=bool)
@@ -490,7 +498,7 @@ def early_look_errors(test: dk.Test, trial: Trial, keys: LookKeys) -> Iterator[d
     dates = timing if dated is None else dated["time_at_look"]
     text = (
         "the first look would come before the test can be done, as nobody is followed long "
-        "enough by then. Give a later one in timing."
+        "enough by then. Give a later one in {key timing}."
     )
     undated = np.isnan(dates[0]) & ~np.isnan(np.fmax.reduce(dates))
     if undated.any():  # while the unknown is still open, no look has a date
