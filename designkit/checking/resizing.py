@@ -20,7 +20,10 @@ class NotResizedError(DesignkitError):
 
 
 def resize(solution: Solution, runs: int, seed: int) -> dict[str, Any]:
-    """Find by simulation the size that reaches the target, and return the `resized_` outputs."""
+    """Find by simulation the size that reaches the target, and return the `resized_` outputs.
+
+    Raise `NotResizedError` if the study cannot be simulated, or no size reaches the target.
+    """
     sized = _as_size_question(solution)
     model, question = sized.model.by_formula, sized.question
     keys = (*question.numeric, *question.numeric_defaults, *question.open_keys)
@@ -48,7 +51,11 @@ def resize(solution: Solution, runs: int, seed: int) -> dict[str, Any]:
 
 
 def _as_size_question(solution: Solution) -> Solution:
-    """Return the scenario solved for its size. Without a target, the formula's power is used."""
+    """Return the scenario solved for its size. Without a target, the formula's power is used.
+
+    Raise `NotResizedError` for an interim analysis, a design with its own search, or a scenario for
+    which the formula finds no size.
+    """
     result, model, catalogue = solution.result, solution.model, solution.catalogue
     if model.conditional:
         raise NotResizedError(

@@ -16,7 +16,10 @@ _ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if ha
 
 
 def _interrupt(_signal: int, _frame: object) -> None:
-    """Handle SIGTERM and SIGHUP like Ctrl-C, so that temporary files are removed."""
+    """Raise KeyboardInterrupt on SIGTERM or SIGHUP, so that temporary files are removed.
+
+    Further signals of those kinds are then ignored.
+    """
     for each in _ENDING_SIGNALS:
         signal.signal(each, signal.SIG_IGN)  # a hang-up often comes twice
     raise KeyboardInterrupt

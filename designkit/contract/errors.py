@@ -24,6 +24,7 @@ class DesignkitError(Exception):
         self.key = key
 
     def __str__(self) -> str:
+        """Return "key: message", or the message alone if the error has no key."""
         return f"{self.key}: {self.message}" if self.key else self.message
 
 

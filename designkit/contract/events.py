@@ -144,7 +144,7 @@ class Events(TwoGroups):
         return np.asarray(self.sample(values, test).events)
 
     def errors(self, values: Columns, test: Any) -> Iterator[Notice]:
-        """Yield a notice where the groups are invalid, or there are more events than subjects."""
+        """Refuse invalid groups, and more events than subjects, if subjects are given."""
         if self._has_subjects(values):
             yield from super().errors(values, test)
             sample = self.sample(values, test)
@@ -226,7 +226,10 @@ class EventsInOneGroup(OneGroup):
         return {"events": step}
 
     def sample(self, values: Mapping[str, Array], test: Any) -> Sample:
-        """Return the group with its subjects and its events, whichever of those are given."""
+        """Return the group with its subjects and its events, whichever of those are given.
+
+        Raise `InvalidInputError` if subjects are given without their probability of an event.
+        """
         if "events" in values:
             subjects = values["events"] / values.get(self.chance, 1.0)
             sample = Sample.of(subjects, subjects_known=self.chance in values)

@@ -101,7 +101,10 @@ class Clusters(TwoGroups):
         yield Notice(is_partial, text, values={"first": first, "second": second})
 
     def errors(self, values: Columns, test: Any) -> Iterator[Notice]:
-        """Yield a notice where a group is too small, or dropout leaves the clusters invalid."""
+        """Refuse a group that is too small, and an enrolled cluster size that cannot be used.
+
+        That is one which dropout takes below 1, or makes differ by group.
+        """
         yield from super().errors(values, test)
         key = f"{self.size[-1]}_enrolled"
         if key in values:
@@ -334,7 +337,7 @@ class Layout(Sizes):
         return ~released.splits_into_equal_halves(_subject_cells(counts))
 
     def errors(self, values: Columns, test: Any) -> Iterator[Notice]:
-        """Yield a notice where another given count puts the layout's own key below its minimum."""
+        """Refuse a given count, such as a total, that puts the layout's key below its minimum."""
         for key in {*map(self._key_for, self._other_counts)} & values.keys():
             text = f"this leaves {self.unknown} below {self.minimum}. Raise it."
             yield Notice(self._step(values) < self.minimum - 1e-9, text, key)
@@ -381,7 +384,10 @@ class Layout(Sizes):
         return {enrolled: key for enrolled, key in keys if key.split("_")[0] in ("n", "n1", "n2")}
 
     def analysed(self, key: str, values: Values) -> Array:
-        """Return what is left of the enrolled count ``key`` after dropout, in clusters if any."""
+        """Return what dropout leaves of the enrolled count ``key``.
+
+        With clusters inside the layout, it is converted from subjects to clusters.
+        """
         size = self.inner.cluster_size(values) if isinstance(self.inner, Clusters) else 1
         return super().analysed(key, values) / size
 

@@ -40,6 +40,7 @@ class OptionalProperty(Generic[Returned]):
     """The declaration of an attribute or property. The decorated body gives its default."""
 
     def __init__(self, getter: Callable[[Any], Returned]) -> None:
+        """Call ``getter`` once for the member's default value, and take its docstring."""
         self.default, self.__doc__ = getter(None), getter.__doc__
 
     @overload

@@ -139,7 +139,7 @@ def split_at_offers(text: str) -> Iterator[str | Offer]:
 
 
 def _changes_in_words(body: str) -> str:
-    """Word the alternatives of a change: "method: t|method: z" gives "method: t or z"."""
+    """Return alternative settings as text: "method: t|method: z" gives "method: t or z"."""
     first, *others = body.split("|")
     repeated = f"{first.partition(': ')[0]}: "
     return listed([first, *(each.removeprefix(repeated) for each in others)], "or")

@@ -128,7 +128,7 @@ class Sizes:
         return Sample.of(values["n"])
 
     def errors(self, values: Columns, test: Any) -> Iterator[Notice]:
-        """Yield a notice for each reason to refuse the given size.
+        """Yield an error for each reason to refuse the given size.
 
         Here, that is an enrolment that leaves fewer than ``minimum`` subjects after dropout.
         """
@@ -309,7 +309,10 @@ class TwoGroups(Sizes):
         return Sample.of(*self.counts(values), treatments=self.treatments(values))
 
     def errors(self, values: Columns, test: Any) -> Iterator[Notice]:
-        """Yield a notice where the ratio contradicts equal groups, or leaves a group too small."""
+        """Refuse a ratio that contradicts equal groups, or leaves a group too small.
+
+        An optimal ratio of an enrolled total is refused too, if the dropout differs by group.
+        """
         if self.each in values:
             remedy = f"Give {self.total}, {self.groups[0]} or {self.groups[1]} in its place."
             text = f"unequal groups contradict {self.each}. {remedy}"
@@ -555,7 +558,7 @@ class SeveralGroups(Sizes):
         return Sample.of(self._group_size(values, test), equal_groups=test.group_count())
 
     def errors(self, values: Columns, test: Any) -> Iterator[Notice]:
-        """Yield a notice where the size leaves fewer than ``minimum`` subjects in a group."""
+        """Refuse a size that leaves fewer than ``minimum`` subjects in a group."""
         text = f"this leaves fewer than {self.minimum} in a group. Raise it."
         yield Notice(self._group_size(values, test) < self.minimum, text, "n_total")
 

@@ -179,6 +179,7 @@ def read_number(raw: Any, mark: DecimalMark = None, parameter: Parameter | None 
 
 
 def is_percentage(raw: Any) -> bool:
+    """Return whether a value is text with a % sign in it."""
     return isinstance(raw, str) and "%" in raw
 
 

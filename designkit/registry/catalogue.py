@@ -205,7 +205,10 @@ def catalogue_of(
 def _merge_keys(
     test: TestAbilities, layers: tuple[DesignAbilities, ...], sizes: Sizes, aim: Aim
 ) -> tuple[dict[str, Parameter], dict[str, Abilities]]:
-    """Return the plugins' keys together with the core's, and the owner of each plugin's key."""
+    """Return the plugins' keys together with the core's, and the owner of each plugin's key.
+
+    Raise `InvalidInputError` if a plugin declares a key that the core has in this scenario.
+    """
     owners = _key_owners([test, *layers])
     core = [*sizes.parameters(), aim.parameter]
     if aim is POWER:
@@ -358,7 +361,11 @@ class _SelectorValues(dict[str, Any]):
 
 
 def _specialised_class(test: TestAbilities, given: Mapping[str, Any]) -> type:
-    """Return the class that a test's ``specialise`` chooses for these keys, or else its own."""
+    """Return the class that a test's ``specialise`` chooses for these keys, or else its own.
+
+    An invalid value of such a key raises `InvalidInputError`. A fault in ``specialise`` is raised
+    as that plugin's error.
+    """
     if test.specialise is None:
         return test.declared
     chosen = _SelectorValues()
@@ -382,7 +389,8 @@ def _requested_aim(
 ) -> type | Aim | None:
     """Return the aim whose key the scenario gives or solves for in place of power, or None.
 
-    An inherited aim yields to the scenario's own target.
+    An inherited aim yields to the scenario's own target. Raise `InvalidInputError` if both an aim
+    and a power are inherited.
     """
     asked = key_name(read_text(given.get("solve")))
     unknown_keys = [key for key in (asked, *given) if key and catalogue.parameter(key) is None]

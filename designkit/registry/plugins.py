@@ -283,7 +283,7 @@ class Registry:
         ]
 
     def replacements(self, plugin: Plugin) -> list[str]:
-        """Return a message for each class of this plugin that gives way to another plugin's."""
+        """Return a message for each class of this plugin that another plugin's replaces."""
         owned_by = {place: self.owners(*place) for place in plugin.members}
         return [
             f"its {kind} {name} gives way to that of {listed(map(str, owners))}."
@@ -293,7 +293,10 @@ class Registry:
 
 
 def _call_hooks(plugin: Plugin, module: object) -> None:
-    """Call a plugin's hooks, and add the classes and reference cases that they return to it."""
+    """Call a plugin's hooks, and add the classes and reference cases that they return to it.
+
+    Raise TypeError if they return nothing.
+    """
     manager = pluggy.PluginManager(hooks.PROJECT)  # one each, so that a fault has one owner
     manager.add_hookspecs(hooks)
     manager.register(module, plugin.name)

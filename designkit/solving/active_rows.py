@@ -82,7 +82,10 @@ class ActiveRows:
         self.fail(errors)
 
     def warn(self, notices: Iterable[Notice], default_remedy: RemedyOf | None = None) -> None:
-        """Record warnings. ``default_remedy`` is added to a doubt with no key and no offer."""
+        """Record each notice as a warning of the rows to which it applies.
+
+        ``default_remedy`` is added to a doubt that has no key, and suggests no other choice.
+        """
         keys = self.model.catalogue.parameters
         for notice in notices:
             if not _applies(notice, self.size):
@@ -110,7 +113,7 @@ def _applies(notice: Notice, size: int) -> bool:
 def _worded(
     notice: Notice, model: Model, values: Columns, default_remedy: RemedyOf | None = None
 ) -> NoticeColumn:
-    """Word a notice for the indices to which it applies, with their figures and remedies."""
+    """Return a notice's text for each row to which it applies, with figures and remedies."""
     (indices,) = spread(np.asarray(notice.where, dtype=bool), length(values)).nonzero()
     offers = offered_choices(model, notice, take(values, indices)) if notice.instead else [""]
     if default_remedy and not all(offers):
@@ -163,7 +166,10 @@ def offered_choices(model: Model, notice: Notice, values: Columns) -> list[str]:
 
 
 def as_column(value: Any, size: int) -> Array:
-    """Return an output with one element for each row. A Python list is one value for all rows."""
+    """Return an output with one element for each row. A Python list is one value for all rows.
+
+    Raise `PluginError` for a type that a result cannot store.
+    """
     if isinstance(value, list | tuple):
         column = np.empty(size, dtype=object)
         for row in range(size):

@@ -32,6 +32,7 @@ class _CopiedOnRead:
         vars(result)[self.name] = value
 
     def __get__(self, result: Result, _owner: type) -> Any:
+        """Return the stored value, after replacing its read-only arrays with writable copies."""
         value = vars(result)[self.name]
         if isinstance(value, dict):
             value |= {key: _writable(each) for key, each in value.items()}
@@ -52,7 +53,10 @@ class _ArrayResult(Result):
 
 
 def solve_arrays(catalogue: Catalogue, given: dict[str, Any], arrays: Mapping[str, Any]) -> Result:
-    """Broadcast the ``arrays`` among the given keys, and solve each element, in blocks."""
+    """Solve each element of the broadcast ``arrays``, and return one result of arrays.
+
+    Raise `InvalidInputError` if their shapes do not broadcast together.
+    """
     question = _question(catalogue, given, arrays)
     cells = {key: np.asarray(arrays.get(key, given[key])) for key in question.numeric.values()}
     try:

@@ -27,7 +27,10 @@ def with_open_unknown(question: Question, model: Model, values: Columns) -> Colu
 def by_side(
     question: Question, model: Model, values: Columns
 ) -> Iterator[tuple[Model, slice | Array]]:
-    """Split the rows by the side that they test, and yield a model for each side with its rows."""
+    """Split the rows by the side that they test, and yield a model for each side with its rows.
+
+    Raise `InvalidInputError` for non-inferiority if the side of benefit is unknown.
+    """
     sides = model.sides
     if sides.written == "non-inferiority" and not sides.better:
         effect = effect_of(model.test(with_open_unknown(question, model, values)))
@@ -45,7 +48,10 @@ def by_side(
 
 
 def _side_of_effect(study: Study) -> Array:
-    """Return +1 or -1: the side of benefit, or the trial's own side if the effect gives none."""
+    """Return +1 or -1: the side of benefit, or the trial's own side if the effect gives none.
+
+    An interim analysis with no side raises `InvalidInputError`, as the data must not choose it.
+    """
     effect, trial = study.effect, study.trial
     if effect is None or effect.unsigned:
         return trial.side

@@ -141,7 +141,10 @@ def main_size(sizes: Columns) -> str:
 def _solve_for_size(
     question: Question, active: ActiveRows, simulator_of: Callable[[Columns], Simulator]
 ) -> None:
-    """Find each row's size by simulation, starting from the formula's if there is one."""
+    """Find each row's size by simulation, and store it in ``active``.
+
+    The search starts from the formula's size if there is one. Rows with no valid size fail.
+    """
     model, starts = active.model, np.full(active.size, FIRST_STEP)
     if not question.catalogue.test.simulated:
         starts = unknowns.search_steps(question, active).step
@@ -197,7 +200,10 @@ def _solve_for_key(
 def _replace_outputs(
     question: Question, active: ActiveRows, simulator_of: Callable[[Columns], Simulator]
 ) -> None:
-    """Put the simulated figures in place of the formula's, and add their errors and the level."""
+    """Replace the formula's power (or other aim) in ``active`` with the simulated one.
+
+    It adds the standard errors, the type I error rate, the formula's own figure and the warnings.
+    """
     model, aim = active.model, active.model.aim
     measures = {POWER.key: at_medians(model)} if model.priors else {aim.key: model}
     measures |= {ASSURANCE.key: attrs.evolve(model, aim=ASSURANCE)} if model.priors else {}
@@ -249,7 +255,11 @@ def _error_rates(simulator: Simulator, row: Columns, runs: int) -> dict[str, flo
 def _warnings(
     question: Question, active: ActiveRows, study: Study, by_formula: set[str]
 ) -> Iterator[Notice]:
-    """Yield the warnings on the level, on an imprecise size, and on what was not simulated."""
+    """Yield the warnings of a simulated answer.
+
+    They are for a type I error rate that is too high, low coverage, an imprecise size, and figures
+    that still come from a formula.
+    """
     model, found = active.model, active.outputs
     if model.aim.hypotheses and not model.conditional:
         level = found.get("simulated_alpha", np.full(active.size, np.nan))

@@ -183,7 +183,10 @@ def _t_test_power(study: Study, power: Array, df: Array) -> Array:
 
 
 def _pooled_level_doubts(study: Study, df: Array) -> Iterator[Notice]:
-    """Doubt the level of a pooled t test on clusters, where the smaller group has the larger SD."""
+    """Warn where a pooled t test on clusters rejects a true null too often.
+
+    That happens where the smaller group has the larger SD.
+    """
     seen = study.seen
     if study.abilities.outcome_kind != "continuous" or not seen.sample.is_clustered:
         return

@@ -70,7 +70,11 @@ def solve_columns(
 
 
 def _solve_isolating_faults(columns: ResultColumns, rows: Array) -> None:
-    """Solve these rows into the columns. If a plugin raises, bisect to find the rows at fault."""
+    """Solve these rows, and store their results or errors in ``columns``.
+
+    If a plugin raises, it bisects to find the rows at fault. If a plugin's code mixes rows, it
+    solves each row alone.
+    """
     model = model_of(columns.question)
     try:
         solved = _solve(columns.question, model, take(columns.read, rows), rows)
@@ -126,7 +130,7 @@ def _solve_checked(question: Question, active: ActiveRows) -> Study:
 
 
 def _record(columns: ResultColumns, active: ActiveRows, defaults: Columns) -> None:
-    """Write what was found for some rows into the columns of all rows."""
+    """Copy the errors, warnings, outputs and final values of some rows into ``columns``."""
     columns.errors |= active.errors
     if not active.size:
         return

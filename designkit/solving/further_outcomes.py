@@ -35,7 +35,10 @@ def with_further_outcomes(first: Study, catalogue: Catalogue, known: Mapping[str
 def _outcome_study(
     key: str, catalogue: Catalogue, known: Mapping[str, Any], earlier: Mapping[str, Study]
 ) -> Study:
-    """Build a further outcome's study: the same subjects and designs, with its own test."""
+    """Build a further outcome's study: the same subjects and designs, with its own test.
+
+    Raise `InvalidInputError` if it lacks a key, such as its probability of an event.
+    """
     first, own_catalogue = earlier[""], catalogue.outcomes[key]
     abilities, own = own_catalogue.test, without_prefix(key, known)
     values, inherited = {k: x for k, x in own.items() if k in abilities.fields}, list[str]()
@@ -77,10 +80,11 @@ def _outcome_study(
 def _subjects(
     key: str, catalogue: Catalogue, known: Mapping[str, Any], first: Study, *, whole: bool
 ) -> Sample:
-    """Return the first outcome's subjects, without its events.
+    """Return the first outcome's sample without its events, for a further outcome to share.
 
-    A study that is sized in events has whole subjects only once its size is settled. Until then
-    they follow from the events, and are rounded only if the outcome's test needs that.
+    A study that is sized in events has whole subjects only once its size is found. Until then they
+    follow from the events, and are rounded only with ``whole``. Raise `InvalidInputError` if the
+    number of subjects is unknown.
     """
     sample, sizes = first.trial.sample, catalogue.sizes
     if not sample.subjects_known:
@@ -101,7 +105,10 @@ def _subjects(
 def _sides(
     key: str, catalogue: Catalogue, own: Mapping[str, Any], effect: Effect | None, first: Trial
 ) -> Sides:
-    """Return a further outcome's `Sides`, choosing the side for "one-sided" and non-inferiority."""
+    """Return a further outcome's `Sides`, choosing the side for "one-sided" and non-inferiority.
+
+    Raise `InvalidInputError` if it lacks a margin or a side of benefit that it needs.
+    """
     sides = Sides.of(catalogue, own)
     for name, instead in catalogue.alternative_keys.items():
         if name in own and first.solved == f"{key}_{instead.key}":  # a reduction is solved as one
@@ -172,7 +179,11 @@ def _taken_over(
 def _completed(
     key: str, plugin: Abilities, own: Mapping[str, Any], offered: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """Return a plugin's own keys, with each offered value or default that fits a form with them."""
+    """Return a plugin's values for one outcome: its ``own``, filled in from ``offered``.
+
+    Offered values, and then defaults, are added where they fit a form. Raise `InvalidInputError` if
+    the keys conflict, or a form is still incomplete.
+    """
     forms, values = Forms.of(plugin.forms, plugin.added_forms), dict(own)
     if forms.ordered and not forms.holding({*own}):
         raise forms.conflict([*own], lambda x: x if x in subject_keys(plugin) else f"{key}_{x}")
@@ -214,6 +225,7 @@ def _with_own_keys(key: str, catalogue: Catalogue, text: str) -> str:
 
 
 def _prefixed(key: str, choices: Mapping[str, str]) -> dict[str, str]:
+    """Return the choices with the outcome's prefix on their keys, as in ``second_method``."""
     return {f"{key}_{name}": word for name, word in choices.items()}
 
 

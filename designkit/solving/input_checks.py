@@ -51,9 +51,10 @@ def check_inputs(question: Question, active: ActiveRows, redundant: Columns) -> 
 
 
 def _check_outsiders(question: Question, active: ActiveRows) -> None:
-    """Check that outsiders' plugins give each test the right trial, with an example unknown.
+    """Fail or warn the rows if a third-party plugin passes the wrong trial to a test.
 
-    A few rows stand for all. If they differ, each scenario is solved, and so checked, by itself.
+    It tries a few rows, with an example value for the unknown. If they differ, each scenario is
+    solved, and so checked, by itself.
     """
     catalogue, model, values = question.catalogue, active.model, dict(active.values)
     if catalogue.has_own_search or not catalogue.test.has_formula:

@@ -149,7 +149,11 @@ def candidate_grids(model: Model, values: Columns, parameter: Parameter) -> list
 
 
 def _find_second_value(search: _Search, grid: Array, rows: Array, found: FoundValue) -> None:
-    """Record another solution on this grid, unless it is on the side that `direction` rejected."""
+    """Record in ``found.other`` a second value on this grid that gives the target.
+
+    A value on the other side of the null from the first is left out, as `direction` chose that
+    side.
+    """
     crossings, value = _crossings(_on_grid(search.gap, grid, rows)), found.value[rows, None]
     ends = np.sort([grid[:, :-1], grid[:, 1:]], axis=0)
     crossings &= (value < ends[0]) | (value > ends[1])
@@ -263,7 +267,10 @@ def _grids(search: _Search, rows: Array) -> list[Array]:
 
 
 def _scan(search: _Search, grid: Array, rows: Array, found: FoundValue) -> None:
-    """Record the grid's first solution in ``found``, or else zoom in where power came nearest."""
+    """Search a grid for the value that gives the target, and record it in ``found``.
+
+    Where power does not cross the target, it zooms in, and records the nearest value and power.
+    """
     for zoom in range(_ZOOMS + 1):
         gaps = _on_grid(search.gap, grid, rows)
         crossings = _crossings(gaps)

@@ -27,7 +27,11 @@ def _check(where: Array | bool, text: str, remedy: str, **figures: Array) -> Not
 def likely_typos(
     question: Question, model: Model, study: Study, values: Columns
 ) -> Iterator[Notice]:
-    """Yield a warning for each input that looks like a mistake, or is still an example."""
+    """Yield a warning for each input that looks like a mistake, or is still an example.
+
+    Examples are a beta or an alpha that may be its complement, an allocation ratio that looks like
+    an effect, a missing % sign, and an effect on the side of harm.
+    """
     if question.examples:
         keys = listed(f"{{key {key}}}" for key in question.examples)
         text = f"This answer rests on an example, and not on your study, for {keys}."

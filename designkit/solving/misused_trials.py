@@ -87,12 +87,14 @@ class _Recording:
     """Mixed into a test's class, to record the trial that its `power` is given."""
 
     def power(self, trial: Trial) -> Any:
+        """Record the trial that the test is given, and return the test's own power."""
         _recorded.get([]).append(trial)
         return super().power(trial)  # type: ignore[misc]
 
 
 @cache
 def _recording_subclass(declared: type) -> Any:
+    """Return a subclass of a test whose `power` records each trial that it is given."""
     return type("Recording", (_Recording, declared), {})
 
 

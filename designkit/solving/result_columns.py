@@ -98,10 +98,12 @@ class ResultColumns:
         return lists, codes
 
     def is_whole_input(self, key: str) -> bool:
+        """Return whether this key is declared as a whole number."""
         parameter = self.question.catalogue.parameters.get(key)
         return parameter is not None and parameter.whole is True
 
     def is_whole_output(self, key: str) -> bool:
+        """Return whether this output is a count, or was computed as integers."""
         return key in self.counts or key in self.integers
 
 

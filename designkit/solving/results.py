@@ -34,6 +34,7 @@ class RowNotice:
 
     @property
     def text(self) -> str:
+        """The whole message: the statement, followed by any remedy."""
         return f"{self.statement} {self.remedy}" if self.remedy else self.statement
 
 
@@ -98,7 +99,7 @@ class Result:
         Result.__init__(self, **fields)
 
     def warn(self, text: str, kind: WarningKind = "note") -> None:
-        """Add a warning that is about the work on this result, and not about its study."""
+        """Append a warning to this result after it is solved, as an audit or `verify` does."""
         notice = RowNotice(kind, plain(text), template=text)
         self.notices = [*self.notices, notice]
         self.warnings, self.warning_kinds = (

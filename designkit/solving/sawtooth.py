@@ -27,8 +27,9 @@ def scan_teeth(curve: Curve, found: FoundSize) -> None:
 def _clear_stretch(curve: Curve, row: int, crossing: int) -> int:
     """Return how many consecutive sizes must lie on one side of the target to end the scan.
 
-    Teeth are about 1 / sqrt(n) tall and power climbs by about 1 / n a step, so the band in which
-    they cross the target is a few sqrt(n) wide, or a few teeth where those are long.
+    An exact test's power oscillates by about 1 / sqrt(n), and climbs by about 1 / n a step. So the
+    band in which it crosses the target is a few sqrt(n) wide, or a few oscillations where those are
+    long.
     """
     study = curve.model.study(curve.at(np.array([float(crossing)]), np.array([row]), whole=True))
     tooth = study.abilities.tooth_length(study.test, study.seen)

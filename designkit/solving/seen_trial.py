@@ -83,7 +83,11 @@ def _with_error_df(trial: Trial) -> Trial:
 
 
 def sample_errors(layers: Sequence[Layer], test: Test, trial: Trial) -> Iterator[Notice]:
-    """Yield the errors of the sample that the designs have made together."""
+    """Yield errors for designs that together make an impossible sample.
+
+    These include missing clusters, two adjustments for one thing, ICCs that contradict their
+    nesting, and too few degrees of freedom.
+    """
     seen, sample = trial.seen, trial.seen.sample
     for abilities, design in layers:
         if Need.CLUSTERS in abilities.needs(design) and not sample.is_clustered:

@@ -44,6 +44,7 @@ class Curve:
 
     @cached
     def goal(self) -> Array:
+        """The target of each row, on the scale of `Model.progress`."""
         return self.model.goal(self.values)
 
     @cached
@@ -110,6 +111,7 @@ class _ValidCurve(Curve):
     """The power curve, with no power at a step that is refused."""
 
     def power(self, step: Array, rows: Array, *, whole: bool = True) -> Array:
+        """Return the power at these steps of the size, or 0 where the study is invalid."""
         is_valid = self.model.valid(self.at(step, rows, whole=whole))
         return np.where(is_valid, super().power(step, rows, whole=whole), 0.0)
 
@@ -154,7 +156,10 @@ def find_size(curve: Curve) -> FoundSize:
 
 
 def _raise_for_looks(curve: Curve, found: FoundSize) -> None:
-    """Raise each step that is too small for its looks to the least valid one, if there is one."""
+    """Increase each size in ``found`` that is too small for its interim looks.
+
+    It becomes the least valid size that reaches the target, if there is one.
+    """
     rows = np.flatnonzero(~np.isnan(found.step) & ~curve.broken)
     if rows.size:
         rows = rows[~curve.model.valid(curve.at(found.step[rows], rows, whole=True))]
@@ -230,6 +235,7 @@ def _plugins_guess(unit: Study) -> Numbers:
 
 
 def _probit(power: Numbers) -> Array:
+    """Return the standard normal quantile, kept finite at probabilities of 0 and 1."""
     return ndtri(np.minimum(np.maximum(power, 1e-300), 1 - 1e-16))
 
 

@@ -122,7 +122,10 @@ def set_sizes(
 
 
 def solve_for_key(question: Question, active: ActiveRows) -> None:
-    """Add to each row the value of the unknown (not a size) that gives its target, or fail it."""
+    """Add to each row the value of the unknown (not a size) that gives its target, or fail it.
+
+    It warns if a second value gives the target too, or if the least allowed size sets the value.
+    """
     model, key = active.model, question.unknown
     found = find_value(model, active.values, question.catalogue.parameters[key])
     lost = np.flatnonzero(np.isnan(found.value)).tolist()

@@ -269,7 +269,7 @@ def other_direction(model: Model, values: Columns, key: str) -> str | None:
 
 
 def _best_in_words(model: Model, best: float, target: float) -> str:
-    """Word the best value that can be reached, as "ceiling is 0.7"."""
+    """Return a phrase for the best value that can be reached, such as "ceiling is 0.7"."""
     return f"least is {best:.4g}" if model.aim.falls else f"ceiling is {_shown_below(best, target)}"
 
 

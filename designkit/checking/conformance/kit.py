@@ -32,6 +32,7 @@ class Violation(NamedTuple):
     inputs: dict[str, Any]
 
     def __str__(self) -> str:
+        """Return the property and what was wrong, with the scenario's keys on a second line."""
         given = ", ".join(f"{key}: {value}" for key, value in self.inputs.items() if key != "solve")
         text = f"{self.property}: {self.detail}"
         return f"{text}\n    input: {{{given}}}" if given else text
@@ -46,9 +47,10 @@ class Report:
 
 
 def check(name: str, *, draws: int = 12, seed: int = 0) -> Report:
-    """Run the kit on the test, design, stack of designs or aim of this name.
+    """Run the conformance kit on the test, design, stack of designs or aim of this name.
 
-    It stops after ``draws`` valid scenarios, or as many violations.
+    It checks each property on random scenarios, and returns a report of the violations. It stops
+    after ``draws`` valid scenarios, or as many violations.
     """
     rng, report = np.random.default_rng(seed), Report(dict.fromkeys(PROPERTIES, 0))
     names = design_names(name)
@@ -112,7 +114,10 @@ def _is_used_by_class(declared: type, name: str) -> bool:
 
 
 def _catalogues_to_try(kind: Kind, classes: tuple[type, ...]) -> list[Catalogue]:
-    """Return a catalogue for each variant of a test, or each test that a design or aim accepts."""
+    """Return a catalogue for each variant of a test, or each test that a design or aim accepts.
+
+    If a design or an aim accepts no test, the last refusal is raised.
+    """
     if kind == "test":
         return [catalogue_of(test) for test in variants_of(classes[0])]
     found, refusal = [], None

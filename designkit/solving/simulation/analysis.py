@@ -198,6 +198,7 @@ class _Fit:
 
     @cached_property
     def leverage(self) -> Array:
+        """Each observation's leverage: the diagonal of the regression's hat matrix."""
         return sum((each * each for each in self.basis), self.arm**2 / self.information)
 
     @cached_property

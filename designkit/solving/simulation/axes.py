@@ -80,7 +80,8 @@ def key_axis(simulator: Simulator, values: Columns) -> tuple[Axis, float]:
 def _formulas_slope(model: Model, values: Columns, x: float) -> float:
     """Return the slope of the formula's probit power in the unknown, around x.
 
-    The interval widens until power moves enough to be past any steps in it.
+    The interval widens until power moves enough to be past any steps in it. Raise
+    `UnreachableError` if power does not move.
     """
     parameter, slope = model.catalogue.parameters[model.unknown], 0.0
     widths = [1.0] if parameter.whole else (abs(x) or 1.0) * np.logspace(-7, 0, 15)
@@ -103,7 +104,11 @@ def _formulas_slope(model: Model, values: Columns, x: float) -> float:
 
 
 def _bracket_from_example(simulator: Simulator, values: Columns) -> tuple[float, float]:
-    """Walk from the key's example to where power crosses the target. Return a start and a slope."""
+    """Return a start and a slope for the search, by pilot simulations from the key's example.
+
+    It steps along a grid until power crosses the target, and then bisects. Raise `UnreachableError`
+    if power never crosses it.
+    """
     model = simulator.model
     parameter, goal = model.catalogue.parameters[model.unknown], ndtri(model.goal(values).item())
 
@@ -142,5 +147,5 @@ def _bracket_from_example(simulator: Simulator, values: Columns) -> tuple[float,
 
 
 def _finest(whole: object, ends: list[float]) -> float:
-    """Return the width at which a bracket is not halved again."""
+    """Return the width at which bisection stops: 1 for a whole number, else a millionth of x."""
     return 1.0 if whole else 1e-6 * abs(ends[0])

@@ -73,7 +73,10 @@ def drawers_of(study: Study) -> dict[str, Drawer]:
 
 
 def _draw(name: str, drawer: Drawer, seed: int, noise: Generator, runs: int) -> Data:
-    """Draw one outcome. The ``seed`` gives the cohort, and so is the same for all outcomes."""
+    """Draw one outcome's data, or raise `NotDrawnError` if it cannot be drawn.
+
+    The ``seed`` gives the cohort, and so is the same for all outcomes.
+    """
     if data := drawer.draw(np.random.default_rng(seed), runs, noise):
         return data
     test = drawer.truth.abilities.name
@@ -145,7 +148,8 @@ class _Pilot:
     def reach(self, i: int, j: int, stated: float) -> tuple[float, float]:
         """Return the greatest absolute correlation with the sign of ``stated``, and its SE.
 
-        That is where both outcomes order the subjects alike, or oppositely (Frechet's bound).
+        That is where both outcomes order the subjects alike, or oppositely (Frechet's bound). Raise
+        `NotDrawnError` if cluster means are drawn, and cannot reach ``stated``.
         """
         most, error = self.correlation(i, j, self.latent_sign(i, j, stated))
         by_means = any(self.drawers[self.names[x]].by_cluster_means for x in (i, j))
@@ -159,7 +163,11 @@ class _Pilot:
 
 @lru_cache(maxsize=4)
 def _loadings(planned: Study, stated: tuple[float, ...], runs: int) -> Array:
-    """Return a root of the latent correlation matrix that gives the statistics the stated one."""
+    """Return the factor loadings of normal noise that give the ``stated`` correlations.
+
+    They are a square root of the latent correlation matrix, which is calibrated by a pilot
+    simulation. Raise `NotDrawnError` if that matrix is not positive semidefinite.
+    """
     pilot = _Pilot(planned, runs)
     count = len(pilot.names)
     wanted, latent = np.reshape(stated, (count, -1)), np.eye(count)

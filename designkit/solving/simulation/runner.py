@@ -29,10 +29,12 @@ class Rate(NamedTuple):
 
     @property
     def share(self) -> float:
+        """The proportion of the runs that rejected."""
         return self.rejections / self.runs
 
     @property
     def standard_error(self) -> float:
+        """The Monte Carlo standard error of that proportion."""
         return float(np.sqrt(self.share * (1 - self.share) / self.runs))
 
 
@@ -47,10 +49,12 @@ class Runner:
 
     @cached_property
     def _drawer(self) -> Drawer:
+        """The object that draws the subjects' data, for the first outcome if there are several."""
         return self._drawers["first"] if self.is_joint else Drawer(self.truth)
 
     @cached_property
     def _drawers(self) -> dict[str, Drawer]:
+        """The object that draws each outcome's data, by the outcome's name."""
         return joint_outcomes.drawers_of(self.truth)
 
     @property

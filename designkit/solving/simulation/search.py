@@ -94,10 +94,14 @@ class _Search:
 
     @property
     def target(self) -> Array:
+        """The target that the search must reach, such as the power."""
         return self.axis.values_at(self.axis.start)[self.simulator.model.aim.key][0]
 
     def simulate(self, x: float, runs: int) -> None:
-        """Add a batch of runs at this value of the unknown."""
+        """Simulate a batch of runs at this value of the unknown, and add it to ``batches``.
+
+        It also updates ``variance``, that of one run on the probit scale.
+        """
         stream = _FIRST_STREAM + len(self.batches)
         value, error = self.simulator.estimate(self.axis.values_at(x), runs, stream)
         goal = self.probit(float(self.target))
@@ -185,7 +189,7 @@ class _Search:
         return x
 
     def run(self) -> Found:
-        """Simulate batches toward the target until the answer is settled, and return it."""
+        """Simulate batches near the target until the answer is precise enough, and return it."""
         first = min(max(round(self.runs * _FIRST_BATCH), _LEAST_BATCH), self.runs)
         x = following = self.axis.start
         root, size = x, first

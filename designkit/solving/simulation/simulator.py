@@ -44,7 +44,10 @@ class Simulator:
     may_trust: bool = False  # whether a design that cannot be drawn may use its own formula
 
     def estimate(self, values: Columns, runs: int, stream: int = 0) -> Estimate:
-        """Estimate what the model aims at. Raise `NotDrawnError` if that cannot be done."""
+        """Simulate the power, or the value of another aim, and return it with its SE.
+
+        Raise `NotDrawnError` if the study cannot be simulated.
+        """
         model, rng = self.model, np.random.default_rng([self.seed, stream])
         if model.catalogue.test.simulated:
             return self._by_the_tests_power(values, runs, stream)

@@ -52,6 +52,7 @@ class Drawer:
 
     @cached_property
     def causes(self) -> causes.Causes:
+        """What the designs do to the true study, such as clustering, in a form to draw from."""
         return causes.causes_of(self.truth)
 
     @cached_property
@@ -75,6 +76,7 @@ class Drawer:
         """Draw the data of so many runs, or return None if this study cannot be drawn.
 
         ``shared`` draws the subjects, and also their outcomes unless those have their ``own``.
+        Raise `InvalidInputError` above `MOST_SUBJECTS`.
         """
         rng = own or shared
         abilities, sample = self.truth.abilities, self.causes.sample

@@ -147,6 +147,7 @@ class HalfWidth(
             yield dk.Notice(too_wide, text, values=values, kind="check", remedy=remedy)
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
+        """Return the report's description of the confidence interval, and of how it is sized."""
         abilities, effect = dk.abilities(test), dk.effect_of(test)
         own = abilities.words(test, trial.seen) if abilities.interval_limits else None
         assert effect is not None
@@ -321,6 +322,7 @@ class RelativeHalfWidth(HalfWidth):
         return {"half_width": self._half_width(test, trial.seen)}
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
+        """Return the interval's description, with a note that defines the relative half-width."""
         words = super().words(test, trial)
         notes = "The relative half-width is the half-width divided by the assumed value."
         return attrs.evolve(words, notes=notes)

@@ -69,6 +69,7 @@ class CorrelationEstimate(BuiltinTest):
         return limit_outputs(*self.interval_limits(trial))
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description of the interval, by Fisher's z transformation."""
         return dk.Words(
             "confidence interval", _METHODS["fisher-z"], phrases=("a correlation of {value r}",)
         )
@@ -164,6 +165,7 @@ class Correlation(BuiltinTest):
             yield dk.Notice.about_count(trial.n, "sample-size", reason, instead=instead)
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description of the test, its method and any null correlation."""
         against = " against a null value of {value r0}" if self.r0 else ""
         return dk.Words(
             "test of Pearson's correlation",

@@ -69,6 +69,7 @@ class CoxRegression(NormalPredictor):
 
     @property
     def ratio(self) -> Array:
+        """The hazard ratio for one SD of the predictor."""
         return self.hazard_ratio
 
     def expected_events(self, trial: Trial) -> Array:
@@ -115,6 +116,7 @@ class CoxRegression(NormalPredictor):
         return {"critical_value": trial.critical_z}
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description of the Wald test, its formula and its assumptions."""
         return dk.Words(
             "Wald test in a Cox regression",
             "Hsieh and Lavori's formula",

@@ -64,6 +64,7 @@ class LinearRegression(FTest):
 
     @property
     def _predictor_count(self) -> Array:
+        """The number of predictors in the model, which by default are the tested ones alone."""
         return self.predictors_tested if self.predictors is None else self.predictors
 
     @property
@@ -126,6 +127,7 @@ class LinearRegression(FTest):
         return {"f2": self.effect().value} | super().outputs(trial)
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description of the F test, its effect size and its predictors."""
         tested = "{value predictors_tested} tested predictor"
         tested += "s" if self.predictors_tested > 1 else ""
         return dk.Words(

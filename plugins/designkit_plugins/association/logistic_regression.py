@@ -138,6 +138,7 @@ class LogisticRegression(BuiltinTest):
         return {"critical_value": trial.critical_z}
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description of the Wald test, Hsieh's formula and its assumptions."""
         return dk.Words(
             "Wald test in a logistic regression",
             "Hsieh's formula",

@@ -112,6 +112,7 @@ class Mediation(BuiltinTest):
         yield dk.Notice(trial.n < _FEWEST - 1e-9, text, "n")
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description of the joint significance test of the two paths."""
         sides = "" if trial.two_sided else ", each in a direction that is stated beforehand"
         return dk.Words(
             "joint significance test",

@@ -50,6 +50,7 @@ class NormalPredictor(BuiltinTest):
         raise NotImplementedError
 
     def expected_events(self, trial: Trial) -> Array:
+        """Return the expected number of events in the study. Each regression defines it."""
         raise NotImplementedError
 
     def wald_power(self, trial: Trial) -> Array:
@@ -75,6 +76,7 @@ class NormalPredictor(BuiltinTest):
         return self.expected_events(trial) * (1 - self.r_squared_others)
 
     def power(self, trial: Trial) -> Array:
+        """Return the power of a z test of the log ratio, from its large-sample information."""
         return trial.normal_power(self.ratio, self.information(trial) ** -0.5, log=True)
 
     def inverse(self, key: str, trial: Trial) -> Array | None:

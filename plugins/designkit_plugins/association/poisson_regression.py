@@ -42,6 +42,7 @@ class PoissonRegression(NormalPredictor):
 
     @property
     def ratio(self) -> Array:
+        """The rate ratio for one SD of the predictor."""
         return self.rate_ratio
 
     def expected_events(self, trial: Trial) -> Array:
@@ -88,6 +89,7 @@ class PoissonRegression(NormalPredictor):
         return {"events_expected": events, "critical_value": trial.critical_z}
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description of the Wald test, the follow-up and the assumed rates."""
         return dk.Words(
             "Wald test in a Poisson regression",
             "the normal approximation",

@@ -79,6 +79,7 @@ class Detection(FromTotals, protocols.Described, protocols.Searched, protocols.S
         return dk.Findings(after_size=[text])
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description of a study that aims to see at least one case."""
         return dk.Words(
             "count of the cases that are seen",
             "the binomial distribution",

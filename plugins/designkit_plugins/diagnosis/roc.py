@@ -124,6 +124,7 @@ class RocEstimate(_Area):
         return limit_outputs(*(np.clip(each, 0, 1) for each in self.interval_limits(trial)))
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description of DeLong's interval for the area."""
         return self._words("DeLong interval")
 
 
@@ -175,6 +176,7 @@ class Roc(_Area, protocols.Searched):
         return {"critical_value": trial.critical_z}
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description of DeLong's test of the area."""
         return self._words("DeLong test of the area under the ROC curve")
 
 

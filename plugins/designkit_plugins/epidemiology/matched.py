@@ -148,6 +148,7 @@ class MatchedEstimate(_MatchedSets):
         yield dk.Notice.about_width(factor, reason)
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description of the Wald interval, in Dupont's model."""
         method = "the information of a conditional logistic regression, in Dupont's model"
         return self._words("Wald interval", method)
 
@@ -207,6 +208,7 @@ class Matched(_MatchedSets, protocols.Searched):
         yield dk.Notice.about_power(trial, self.power(trial), better, reason)
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description of McNemar's test for pairs, or Mantel-Haenszel's."""
         name = "Mantel-Haenszel test of the matched sets"
         return self._words(
             "McNemar test of the matched pairs" if self.controls_per_case == 1 else name,

@@ -172,6 +172,7 @@ class PredictionModel(protocols.Described, protocols.Simulated):
         return dk.Findings(after_size=sentences)
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description of the sizing rule: Riley's, or events per parameter."""
         by_riley = self.events_per_parameter is None
         return dk.Words(
             "logistic regression to develop a prediction model",

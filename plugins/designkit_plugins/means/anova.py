@@ -115,6 +115,7 @@ class Anova(FTest):
 
     @property
     def _is_unequal(self) -> bool:
+        """Whether `n_by_group` lists groups of different sizes."""
         return len(set(self.n_by_group or ())) > 1
 
     def group_count(self) -> Numbers:

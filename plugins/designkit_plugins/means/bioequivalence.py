@@ -161,6 +161,7 @@ class Bioequivalence(BuiltinTest):
         return np.where(trial.uneven, welch, pooled)[()]
 
     def power(self, trial: Trial) -> Array:
+        """Return the power of the t tests on the log scale: both, under equivalence."""
         logged, effect, se = self._on_log_scale(trial)
         return logged.t_power(effect, se, self._error_df(trial))
 
@@ -190,6 +191,7 @@ class Bioequivalence(BuiltinTest):
         return formulas.statistic_outputs(*self._on_log_scale(trial), self._error_df(trial))
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description of the t tests, the layout and the rule for success."""
         layout = _LAYOUTS[self.layout]
         compared = "log ratios within subjects" if self.within_subjects else "logarithms"
         interval = f"{100 * (1 - 2 * trial.alpha):g}% confidence interval for the ratio"
@@ -343,6 +345,7 @@ class _Widened(Bioequivalence):
         return {"widened_lower": lower, "widened_upper": upper, "df": self._error_df(trial)}
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description, with the EMA's rule for widening the limits added."""
         plain = super().words(trial)
         rule = (
             "If the reference's observed within-subject CV is above 30%, the limits widen to "

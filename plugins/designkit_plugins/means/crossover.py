@@ -54,6 +54,7 @@ class Crossover(formulas.MeanTest):
         return self.information(trial) ** -0.5
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description of the AB/BA crossover, its t test and assumptions."""
         return dk.Words(
             "crossover t test that allows for a period effect",
             "the noncentral t distribution",

@@ -39,6 +39,7 @@ class ListedGroups(dk.SeveralGroups):
         return [each, total, listed]
 
     def added_forms(self) -> tuple[str, ...]:
+        """Return the one further way to give the size: as the list `n_by_group`."""
         return (_KEY,)
 
     def enrolled_keys(self) -> dict[str, str]:
@@ -52,7 +53,10 @@ class ListedGroups(dk.SeveralGroups):
         return {**values, "n_total": np.full_like(values["alpha"], sum(test.n_by_group))[()]}
 
     def sample(self, values: Mapping[str, Array], test: Any) -> Any:
-        """Return a sample of one group of the average size, which stands for them all."""
+        """Return a sample of one group of the average size, which represents all the groups.
+
+        With `n_by_group`, its counts also hold the size of the smallest group.
+        """
         sample = super().sample(self._with_total(values, test), test)
         if test.n_by_group is None:
             return sample

@@ -61,6 +61,7 @@ class Lognormal(FromTotals, BuiltinTest, OwnStatistic):
         return TwoSample(delta=np.log(self.gmr), sd=self.log_sd, method="t")
 
     def power(self, trial: Trial) -> Array:
+        """Return the power of the test of the means of the logarithms."""
         return self.log_test.power(trial.on_log_scale())
 
     def information(self, trial: Trial) -> Array:

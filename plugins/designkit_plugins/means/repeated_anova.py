@@ -150,6 +150,7 @@ class RepeatedAnova(FTest):
         return dk.Notice(True, text, values=sizes, kind="assumption", remedy=remedy)
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description of the F test of the chosen term, and its assumptions."""
         return dk.Words(
             f"repeated-measures F test of {_TERMS[self.term]}",
             "the noncentral F distribution",

@@ -100,6 +100,7 @@ class TMean(OneMean):
         return found if self.pilot is None else found | {"sd": self.outcome_sd}
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description of the paired or one-sample t test, and its method."""
         exact = self.method == "exact"
         return dk.Words(
             "paired t test" if self.paired else "one-sample t test",

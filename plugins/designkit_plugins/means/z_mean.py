@@ -67,6 +67,7 @@ class ZMean(OneMean):
         yield dk.Notice(bool(self.summaries) and trial.sequential, text, kind="unused")
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description of the paired or one-sample z test."""
         return dk.Words(
             "paired z test" if self.paired else "one-sample z test",
             "the normal distribution",

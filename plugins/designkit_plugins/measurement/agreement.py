@@ -140,6 +140,7 @@ class AgreementEstimate(_Differences):
         yield dk.Notice.about_coverage(trial, above - below, reason)
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description of the interval for the limits of agreement."""
         method = "Bland and Altman's standard error"
         return dk.Words(
             "confidence interval",
@@ -223,6 +224,7 @@ class Agreement(_Differences, protocols.Searched):
         yield dk.Notice.about_level(trial, edge.power(trial), reason, key="limit")
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description of the Bland-Altman test, and its rule for agreement."""
         exact = self.method == "exact"
         return dk.Words(
             "Bland-Altman test of the limits of agreement",

@@ -83,6 +83,7 @@ class KappaEstimate(_TwoRaters):
         return limit_outputs(*(np.clip(each, -1, 1) for each in self.interval_limits(trial)))
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description of the Wald interval for kappa."""
         return dk.Words(
             "Wald interval", _METHOD, "", _REFERENCES, setting=_SETTING, phrases=_PHRASES
         )
@@ -146,6 +147,7 @@ class Kappa(_TwoRaters, protocols.Searched):
         return {"agreement_expected": agreed, "critical_value": trial.critical_z}
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description of the z test of kappa."""
         return dk.Words(
             "z test of Cohen's kappa",
             _METHOD,

@@ -123,6 +123,7 @@ class ReliabilityEstimate(_Ratings):
         yield dk.Notice.about_width(factor, "Bonett's formula is for a larger sample than this.")
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description of the interval, by Bonett's approximation."""
         return _words("confidence interval", "Bonett's approximation", _BONETT)
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
@@ -182,6 +183,7 @@ class Reliability(_Ratings, protocols.Searched):
         return dict(zip(("df_between", "df_within"), self._df(trial), strict=True))
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description of the F test, by the exact or Walter's method."""
         exact = self.method == "exact"
         return _words(
             "F test in a one-way random-effects model",

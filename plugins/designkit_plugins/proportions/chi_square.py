@@ -46,6 +46,7 @@ class ChiSquare(protocols.Described, protocols.Searched, protocols.Simulated):
         return {"critical_value": critical, "noncentrality": trial.n * self.effect_size**2}
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description of the test, with Cohen's w and its df."""
         method = "the noncentral chi-square distribution"
         return dk.Words(
             "chi-square test",

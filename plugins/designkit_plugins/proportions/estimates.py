@@ -298,6 +298,7 @@ class PairEstimate(ProportionPair):
         return self.derived_outputs() | limit_outputs(*limits)
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description of the Wald interval, with the unpooled variance."""
         method = "the normal approximation, with the unpooled variance"
         return dk.Words("Wald interval", method, summaries="proportions")
 

@@ -34,7 +34,10 @@ _CONNOR = (
 
 @lru_cache(maxsize=4096)
 def _critical_counts(block: int, alpha: float) -> Array:
-    """Return the sign test's critical count for each number of discordant pairs in a block."""
+    """Return the sign test's critical counts for a range of numbers of discordant pairs.
+
+    The range has `_BLOCK` numbers, and starts at ``block`` times that.
+    """
     return critical_count(_BLOCK * block + np.arange(_BLOCK), 0.5, alpha)
 
 
@@ -59,7 +62,10 @@ def _exact_tail(n: float, toward: float, against: float, alpha: float) -> float:
 
 
 def _exact_power(p10: Array, p01: Array, trial: Trial) -> Array:
-    """Return the power of the exact McNemar test at these shares of discordant pairs."""
+    """Return the power of the exact McNemar test at these shares of discordant pairs.
+
+    Raise `InvalidInputError` for far more pairs than can be enumerated.
+    """
     if np.any(trial.n > 2 * EXACT_LIMIT):  # from a design that does not say what the test sees
         raise dk.InvalidInputError(f"exact stops at {EXACT_LIMIT:,} pairs.", "method")
     tail = np.vectorize(_exact_tail, otypes=[float])
@@ -163,6 +169,7 @@ class McNemar(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic):
 
     @property
     def _difference(self) -> Array:
+        """The difference between the paired proportions, p10 - p01."""
         return np.subtract(*self.shares())
 
     @property
@@ -290,6 +297,7 @@ class McNemar(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic):
         return {"critical_value": trial.critical_z, "noncentrality": self.statistic(trial)}
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description of McNemar's test, exact or by Connor's formula."""
         name, method = "McNemar test", "Connor's normal approximation"
         if self.sawtoothed:
             name, method = "exact McNemar test", "enumeration over the number of discordant pairs"

@@ -258,7 +258,10 @@ class Proportion(
         return trial.n * np.where(np.abs(p - reference) > 1e-7, secant, 1 / (p * (1 - p)))
 
     def size_guess(self, trial: Trial) -> Array | None:
-        """Return the size by the normal approximation; for a deviation, on the worse side."""
+        """Return the size by the normal approximation; for a deviation, on the worse side.
+
+        It is None where there is no closed form, as under equivalence.
+        """
         sizes = []
         for p in self._true_proportions(trial):
             true_se, null_se = self._true_se(p, trial), self._null_se(p, trial.null, trial)
@@ -399,6 +402,7 @@ class Proportion(
         return found
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description of the chosen test, and of any screening."""
         method = "the binomial distribution" if self.sawtoothed else "the normal approximation"
         words = dk.Words(_NAMES[self.method], method, summaries="proportions", phrases=PHRASES)
         return screening.with_subjects(self, words)

@@ -175,6 +175,7 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
         return 1.0  # summing over both groups' counts smooths the power's sawtooth
 
     def _has_margin(self, null: Array) -> Array:
+        """Return where the null value differs from no effect."""
         return np.abs(null - self.no_effect) > 0
 
     def _contrast(self, null: Array, trial: Trial) -> tuple[Array, Array, Array]:
@@ -272,7 +273,10 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
         return score_size(trial, *self._contrast(trial.null, trial)) if closed else None
 
     def size_guess(self, trial: Trial) -> Array | None:
-        """Return a starting size for the search, with an allowance for a continuity correction."""
+        """Return a starting size for the search, with an allowance for a continuity correction.
+
+        It is None where there is no closed form, as under equivalence.
+        """
         contrast, *errors = self._contrast(trial.null, trial)
         size = score_size(trial, contrast, *errors)
         if size is None:
@@ -461,7 +465,10 @@ def _method_choices(*names: str) -> list[dict[str, str]]:
 
 
 def _fisher_power(p1: Array, p2: Array, trial: Trial) -> Array:
-    """Return the power of Fisher's exact test at these proportions."""
+    """Return the power of Fisher's exact test at these proportions.
+
+    Raise `InvalidInputError` for far more subjects than can be enumerated.
+    """
     if np.any(trial.n > 2 * FISHER_LIMIT):  # from a design that does not say what the test sees
         raise dk.InvalidInputError(f"fisher stops at {FISHER_LIMIT:,} subjects.", "method")
     tail = np.vectorize(fisher_tail, otypes=[float])

@@ -62,6 +62,7 @@ class _Responses:
         return screening.outputs(self.screened, trial) if self.screened else {}
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description of the exact two-stage test, and of any screening."""
         words = dk.Words(
             "exact two-stage binomial test",
             "the exact binomial chances of every outcome of the two stages",

@@ -40,6 +40,7 @@ class SymmetricBeta(NamedTuple):
 
     @property
     def _df(self) -> Array:
+        """The degrees of freedom of the Student's t through which this is computed."""
         return np.maximum(-6 / self.excess_kurtosis - 3, 1)
 
     def cdf(self, value: Array) -> Array:

@@ -119,6 +119,7 @@ class RankSum(BuiltinTest, OwnStatistic):
 
     @property
     def _outcome_sd(self) -> Numbers:
+        """The outcome's SD, or 1 if the effect is given without one."""
         return 1.0 if self.sd is None else self.sd
 
     @property
@@ -234,6 +235,7 @@ class RankSum(BuiltinTest, OwnStatistic):
         return {"p_superior": self._probability, "critical_value": trial.critical_z}
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description of the Wilcoxon-Mann-Whitney test and its assumptions."""
         notes = "{Outcome} is taken to have few ties."
         if self._tests_shift:
             notes = (

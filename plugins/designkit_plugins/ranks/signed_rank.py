@@ -123,6 +123,7 @@ class SignedRankEstimate(_Differences):
         return limit_outputs(*self.interval_limits(trial))
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description of the Hodges-Lehmann interval."""
         method = f"the t distribution, {_AT_EFFICIENCY}"
         return dk.Words("Hodges-Lehmann interval", method, "", _REFERENCES, subjects="pairs")
 
@@ -234,6 +235,7 @@ class SignedRank(_Differences):
         return found if self.pilot is None else found | {"sd": self.outcome_sd}
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description of the signed-rank test, of pairs or of one sample."""
         method = f"the noncentral t distribution, {_AT_EFFICIENCY}"
         is_one_sample = self._as_t_mean.reference is not None and self.sd_each is None
         return dk.Words(

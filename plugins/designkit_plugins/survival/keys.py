@@ -64,10 +64,12 @@ def landmark_key() -> Any:
 
 
 def accrual_time_key() -> Any:
+    """Declare the key for the length of the accrual period."""
     return time_key("accrual period", at_least=0, example=24)
 
 
 def follow_up_key() -> Any:
+    """Declare the key for the minimum follow-up, after the last entry."""
     help = "minimum follow-up, after the last entry"
     return time_key(help, at_least=0, example=12)
 

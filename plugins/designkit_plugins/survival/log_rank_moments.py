@@ -24,6 +24,10 @@ class LogRankScore:
     """
 
     def __init__(self, model: SurvivalModel, date: Numbers, options: ScoreOptions) -> None:
+        """Integrate the weighted log-rank score's mean and variance, per subject, up to ``date``.
+
+        It also sets the share of subjects with an event, and the average hazard ratio.
+        """
         self._model, self._date, self._options = model, date, options
         share, null, rho, gamma = (np.asarray(each, dtype=float)[..., None] for each in options)
         rule = model.quadrature(date)

@@ -187,6 +187,7 @@ class SurvivalModel:
 
 @lru_cache(maxsize=64)  # a search over the size asks for the same again and again
 def _event_probabilities(model: SurvivalModel, date: Numbers) -> tuple[Array, Array]:
+    """Return each group's probability that a subject has an observed event by this date."""
     rule = model.quadrature(date)
     first, second = (
         (rule.weights * rule.followed[x] * rule.hazards[x] * rule.survivals[x]).sum(axis=-1)

@@ -86,7 +86,10 @@ def _earliest_undrawn_event(model: SurvivalModel, group: int, exponential: Array
 def log_rank_z(
     model: SurvivalModel, sizes: list[int], events: Events, looks: Array, weights: Weights
 ) -> Statistic:
-    """Return a function from a null hazard ratio to the log-rank z at the (runs, looks) dates."""
+    """Return a function from a null hazard ratio to the log-rank z at the (runs, looks) dates.
+
+    Only the subjects with an event are drawn, so the numbers at risk are estimated from them.
+    """
     time, dates, first = events
     time = np.where(np.isfinite(time), time, 0)  # those who never have an event add nothing
 

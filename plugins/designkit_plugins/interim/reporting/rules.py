@@ -180,6 +180,7 @@ def _family_in_words(family: str, value: float) -> str:
 
 
 def _placement_sentence(placement: Placement) -> str:
+    """Return a sentence that says which analysis this is: a numbered look, unplanned or final."""
     if placement.is_final and placement.bounds.plan.sets_own_level:
         return "This is the final analysis, at the protocol's own level."
     if placement.is_final:

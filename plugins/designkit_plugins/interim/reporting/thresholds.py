@@ -59,7 +59,7 @@ def _p_value(level: float) -> str:
 
 
 def _at_looks(effect: dk.Effect, answer: dk.Answer, stop: str) -> str:
-    """Word one boundary's p-values and effects at the interim analyses, or "" if it has none."""
+    """Return a phrase with one boundary's p-values and effects at the interim analyses, or ""."""
     outputs = answer.outputs
     count = len(outputs["timing"]) - 1
     looks = [k for k, z in enumerate(outputs.get(f"z_{stop}", ())[:count]) if z is not None]
@@ -84,7 +84,7 @@ def _at_looks(effect: dk.Effect, answer: dk.Answer, stop: str) -> str:
 
 
 def _effects_in_words(effect: dk.Effect, answer: dk.Answer, values: Sequence[float]) -> str:
-    """Word the effects on a boundary: "hazard ratio of about 0.55 and 0.71"."""
+    """Return a phrase for the effects on a boundary: "hazard ratio of about 0.55 or 0.71"."""
     label, origin = effect.absolute or (effect.label, 0.0)
     scale, unit = 1, answer.unit if effect.in_outcome_units else None
     if effect.of_shares:
