@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from designkit.checking.audit.adequacy import judged
 from designkit.contract.common_keys import STATED
 from designkit.contract.errors import listed
 from designkit.contract.figures import figure, percent
@@ -154,6 +153,8 @@ def shortfall(result: Result) -> str:
     target = result.inputs.get(result.aim, claims(result).get(result.aim))
     if len(values) < 2 or not isinstance(target, float):
         return ""
+    from designkit.checking.audit.adequacy import judged
+
     solution = Solution.of(result)
     verdicts = {judged(solution.model.aim, value, target) for value in values}
     has_other_cause = outputs.get("adequacy") == "unclear" and len(verdicts) == 1  # a stated time
@@ -224,6 +225,8 @@ def claim_sentences(solution: Solution) -> list[str]:
     claimed, reached = claims(result).get(aim.key), result.outputs.get(f"{aim.key}_at_stated")
     if reached is None or not isinstance(claimed, float):
         return []
+    from designkit.checking.audit.adequacy import judged
+
     if judged(aim, reached, claimed) == "sufficient":
         return []
     value = wording.aim_value(solution, claimed, exact=True)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cached_property
 from typing import Any
 
 import attrs
@@ -11,6 +10,7 @@ import numpy as np
 from designkit.contract.aims import ASSURANCE, POWER
 from designkit.contract.errors import DesignkitError
 from designkit.numerics.arrays import Array, Columns, Numbers, take
+from designkit.numerics.caching import cached
 from designkit.questions.grouping import by_question
 from designkit.questions.question import Question
 from designkit.questions.scenario import Origin, Scenario
@@ -106,7 +106,7 @@ class Solution:
     def catalogue(self) -> Catalogue:
         return self.question.catalogue
 
-    @cached_property
+    @cached
     def study(self) -> Study:
         """The study at the solved values; with priors, at their medians."""
         with np.errstate(all="ignore"):

@@ -1,7 +1,6 @@
 """One scenario under audit."""
 
 import math
-from functools import cached_property
 from typing import Any
 
 import attrs
@@ -18,6 +17,7 @@ from designkit.checking.audit.claims import (
     statable,
 )
 from designkit.contract.effects import distance_into_alternative
+from designkit.numerics.caching import cached
 from designkit.questions.scenario import Scenario
 from designkit.solving.solution import Solution, resolved
 
@@ -32,7 +32,7 @@ class AuditCase:
     solution: Solution
     claims: Claims
 
-    @cached_property
+    @cached
     def outputs(self) -> dict[str, Any]:
         """The computed values that a protocol could state: the result's inputs and outputs."""
         return statable(self.solution.result)
@@ -46,26 +46,26 @@ class AuditCase:
         """The solver's final value of each numeric key, including those that were derived."""
         return self.solution.result.state or {}
 
-    @cached_property
+    @cached
     def target(self) -> float | None:
         """The power or other aim to reach: the scenario's, or else the stated one."""
         key, inputs = self.solution.model.aim.key, self.solution.result.inputs
         return inputs.get(key, self.claims[key].value if key in self.claims else None)
 
-    @cached_property
+    @cached
     def counts(self) -> Claims:
         """The claims that count subjects, clusters or events."""
         single = {key: x for key, x in self.claims.items() if not isinstance(x.value, list)}
         return {key: x for key, x in single.items() if is_count(key, self.solution.catalogue)}
 
-    @cached_property
+    @cached
     def listed_sizes(self) -> dict[str, list[float]]:
         """The stated sizes that are lists, with a count for each group."""
         sizes = (key for key in self.solution.catalogue.size_keys if key in self.claims)
         lists = (key for key in sizes if isinstance(self.claims[key].value, list))
         return {key: [each.value for each in self.claims[key].value] for key in lists}
 
-    @cached_property
+    @cached
     def solved_keys(self) -> list[str]:
         """The keys besides the size that were solved for: the unknown, or a design's rule."""
         question, result = self.solution.question, self.solution.result
@@ -76,13 +76,13 @@ class AuditCase:
             x for x in own if x in self.state and x in result.outputs and x not in result.inputs
         ]
 
-    @cached_property
+    @cached
     def effects(self) -> list[str]:
         """The keys of the stated effects."""
         declared = self.solution.catalogue.parameters
         return [key for key in self.claims if key in declared and declared[key].role == "effect"]
 
-    @cached_property
+    @cached
     def assumptions(self) -> dict[str, Any]:
         """The stated values of inputs or solved keys that differ from the scenario's.
 
@@ -103,7 +103,7 @@ class AuditCase:
                 found[key] = value
         return found
 
-    @cached_property
+    @cached
     def other_lists(self) -> Claims:
         """The stated lists of outputs, such as boundaries, that are not the computed ones."""
         given = (*self.solution.result.inputs, *self.listed_sizes)
@@ -116,21 +116,22 @@ class AuditCase:
         Only designs with ``keys_for_output`` give any. ``shift`` moves each stated value by so many
         halves of its last digit.
         """
-        study, keys = self.solution.study, dict[str, Any]()
+        keys: dict[str, Any] = {}
         for key, claim in self.other_lists.items():
             values = [x.value + shift * x.tolerance for x in claim.value]
+            study = self.solution.study
             for _, design in study.layers:
                 if hasattr(design, "keys_for_output"):
                     keys |= design.keys_for_output(study.test, study.seen, key, values)
         return keys
 
-    @cached_property
+    @cached
     def contradicting(self) -> list[str]:
         """The keys of the stated effects that contradict the effect which the scenario gives."""
         effects = () if self._solves_effect else self.effects
         return [key for key in effects if not self.claims[key].holds(self.outputs, key)]
 
-    @cached_property
+    @cached
     def rounded_effects(self) -> list[str]:
         """The keys of stated effects that equal the effect solved for, after slight rounding."""
         effects = self.effects if self._solves_effect else ()
@@ -160,17 +161,17 @@ class AuditCase:
             return math.nan
         return math.log(value) if parameter.is_ratio else value - parameter.null
 
-    @cached_property
+    @cached
     def open_totals(self) -> list[str]:
         """The keys of stated totals that may count everyone screened, or only those found."""
         return [key for key, claim in self.claims.items() if claim.may_be_screened]
 
-    @cached_property
+    @cached
     def dropout(self) -> float:
         """The dropout rate that all groups share, or 0 if there is none."""
         return float(self.solution.result.inputs.get("dropout", 0))
 
-    @cached_property
+    @cached
     def is_at_stated_size(self) -> bool:
         """Whether the protocol states a size and its power, and the spec gives no target."""
         key, values = self.solution.model.aim.key, self.written.values
@@ -178,12 +179,12 @@ class AuditCase:
         has_size = bool(self.listed_sizes) or not COUNTS.isdisjoint(self.claims)
         return key in self.claims and not has_target and has_size
 
-    @cached_property
+    @cached
     def says_analysed(self) -> bool:
         """Whether any stated size says that it counts those who are analysed."""
         return any(claim.is_analysed for claim in self.claims.values())
 
-    @cached_property
+    @cached
     def open_sizes(self) -> dict[str, float]:
         """The stated sizes that could be either the numbers analysed or those enrolled."""
         outputs = self.solution.result.outputs

@@ -178,11 +178,12 @@ def _enrolled_sizes(outputs: Outputs, rule: Callable[[int], float]) -> dict[str,
 def _with_sizes(
     convention: Convention, outputs: Outputs, sizes: Outputs, dropout: float
 ) -> Iterator[Reading]:
-    """Yield two readings with these sizes, and with the numbers to enrol for this dropout.
+    """Yield the readings with these sizes, and with the numbers to enrol for this dropout.
 
-    The first keeps the total as it is given, and the second takes the sum of the groups.
+    The first keeps the total as it is given, and a second takes the groups' sum if that differs.
     """
-    for changed in ({**outputs, **sizes}, {**outputs, **_with_summed_total(sizes, outputs)}):
+    given, summed = {**outputs, **sizes}, {**outputs, **_with_summed_total(sizes, outputs)}
+    for changed in (given,) if given == summed else (given, summed):
         enrolled = _enrolled_sizes(changed, lambda size: size / (1 - dropout)) if dropout else {}
         yield Reading.by(convention, changed, _with_summed_total(enrolled, outputs, "_enrolled"))
 
