@@ -128,43 +128,45 @@ def unmet_needs(layers: Sequence[Layer], test: Test) -> Iterator[Notice]:
 def _unmet_need(need: Need, name: str, test: Test, others: list[DesignAbilities]) -> Notice | None:
     """Return an error notice if this need of the design ``name`` is not met, and else None."""
     abilities = abilities_of(test)
-    if need is Need.LARGE_SAMPLE and abilities.sawtoothed(test):
-        reason = "an exact method counts independent subjects at one analysis"
-        key = "method" if abilities.methods else "design"
-        return Notice(True, f"{reason}, so {name} cannot use it.", key, instead=abilities.methods)
-    stopping = [other.name for other in others if other.stops_early]
-    two_groups = isinstance(abilities.sizes, TwoGroups) and not abilities.within_subjects(test)
-    has_information = abilities.conditional or (abilities.information and effect_of(test))
-    met, text = {
-        Need.INFORMATION: (
-            has_information and not abilities.simulated,
-            f"{test.name} gives no effect and information in a formula, which {name} needs.",
-        ),
-        Need.PARALLEL_GROUPS: (
-            two_groups,
-            f"{name} needs a test of two groups of different subjects, which {test.name} is not.",
-        ),
-        Need.MEANS: (
-            abilities.outcome_kind == "continuous" and abilities.group_moments,
-            f"{name} needs a test of one or two means, which {test.name} is not.",
-        ),
-        Need.MOMENTS: (
-            abilities.group_moments,
-            f"{name} needs each group's mean and variance here, which {test.name} does not give.",
-        ),
-        Need.MIXTURES: (
-            abilities.takes_mixtures(test),
-            f"{name} needs a test with a formula for mixed groups here, which {test.name} lacks.",
-        ),
-        Need.WHOLE_STUDY: (
-            not abilities.conditional,
-            f"{name} describes a study still to be run, and not the data that {test.name} "
-            "has seen.",
-        ),
-        Need.ONE_ANALYSIS: (
-            not stopping,
-            f"{name} holds for one analysis at the end, so it does not stack with "
-            f"{listed(stopping)}.",
-        ),
-    }.get(need, (True, ""))
-    return None if met else Notice(True, text, "design")
+    match need:
+        case Need.LARGE_SAMPLE if abilities.sawtoothed(test):
+            reason = "an exact method counts independent subjects at one analysis"
+            key = "method" if abilities.methods else "design"
+            text = f"{reason}, so {name} cannot use it."
+            return Notice(True, text, key, instead=abilities.methods)
+        case Need.INFORMATION if abilities.simulated or not (
+            abilities.conditional or (abilities.information and effect_of(test))
+        ):
+            text = f"{test.name} gives no effect and information in a formula, which {name} needs."
+        case Need.PARALLEL_GROUPS if not isinstance(
+            abilities.sizes, TwoGroups
+        ) or abilities.within_subjects(test):
+            text = (
+                f"{name} needs a test of two groups of different subjects, which {test.name} is "
+                "not."
+            )
+        case Need.MEANS if not (abilities.outcome_kind == "continuous" and abilities.group_moments):
+            text = f"{name} needs a test of one or two means, which {test.name} is not."
+        case Need.MOMENTS if not abilities.group_moments:
+            text = (
+                f"{name} needs each group's mean and variance here, which {test.name} does not "
+                "give."
+            )
+        case Need.MIXTURES if not abilities.takes_mixtures(test):
+            text = (
+                f"{name} needs a test with a formula for mixed groups here, which {test.name} "
+                "lacks."
+            )
+        case Need.WHOLE_STUDY if abilities.conditional:
+            text = (
+                f"{name} describes a study still to be run, and not the data that {test.name} "
+                "has seen."
+            )
+        case Need.ONE_ANALYSIS if stopping := [x.name for x in others if x.stops_early]:
+            text = (
+                f"{name} holds for one analysis at the end, so it does not stack with "
+                f"{listed(stopping)}."
+            )
+        case _:
+            return None
+    return Notice(True, text, "design")

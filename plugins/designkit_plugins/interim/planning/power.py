@@ -161,8 +161,10 @@ def group_boundaries(
         if not plan.spends_beta:
             groups.append((rows, boundaries(plan)))
             continue
-        distinct, which = np.unique(values[rows], return_inverse=True)
-        groups += [(rows[which == k], spend_beta(plan, x)) for k, x in enumerate(distinct.tolist())]
+        by_value: dict[float, list[int]] = {}
+        for row, value in zip(rows.tolist(), values[rows].tolist(), strict=True):
+            by_value.setdefault(value, []).append(row)
+        groups += [(np.array(own), spend_beta(plan, value)) for value, own in by_value.items()]
     return groups
 
 
