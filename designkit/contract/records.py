@@ -12,6 +12,7 @@ from designkit.contract.trial import Trial
 from designkit.numerics.arrays import Array, Numbers
 
 WarningKind: TypeAlias = Literal["doubt", "assumption", "check", "example", "unused", "note"]
+_KINDS = get_args(WarningKind)
 
 
 @attrs.frozen(eq=False)
@@ -74,16 +75,16 @@ class Notice:
     key: str | None = None
     values: Mapping[str, Any] = attrs.field(factory=dict)
     doubt: bool = attrs.field(default=False, kw_only=True)  # the same as kind="doubt"
-    kind: WarningKind = attrs.field(
-        default="note", kw_only=True, validator=attrs.validators.in_(get_args(WarningKind))
-    )
+    kind: WarningKind = attrs.field(default="note", kw_only=True)
     remedy: str = attrs.field(default="", kw_only=True)
     instead: Sequence[Mapping[str, str]] = attrs.field(default=(), kw_only=True)
     sharper: Mapping[str, str] = attrs.field(factory=dict, kw_only=True)
     if_default: bool = attrs.field(default=False, kw_only=True)  # warn only if ``key`` is not given
 
     def __attrs_post_init__(self) -> None:
-        """Make ``doubt=True`` and ``kind="doubt"`` imply each other."""
+        """Check the kind, and make ``doubt=True`` and ``kind="doubt"`` imply each other."""
+        if self.kind not in _KINDS:
+            raise ValueError(f"'kind' must be in {_KINDS} (got {self.kind!r})")
         if self.doubt or self.kind == "doubt":
             object.__setattr__(self, "kind", "doubt")
             object.__setattr__(self, "doubt", True)

@@ -282,7 +282,7 @@ class TwoGroups(Sizes):
 
     def counts(self, values: Mapping[str, Array]) -> tuple[Array, Array]:
         """Return the sizes of group 1 and group 2, from whichever size keys are given."""
-        first, second = (values.get(key) for key in self.groups)
+        first, second = map(values.get, self.groups)
         if first is not None and second is not None:
             return first, second
         for key in values.keys() & _ENROLLED_IN_BOTH_GROUPS:

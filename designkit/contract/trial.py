@@ -270,7 +270,7 @@ class Trial:
     @property
     def rows(self) -> int:
         """The number of scenarios in this trial."""
-        return int(np.size(self.alpha))
+        return np.asarray(self.alpha).size
 
     @property
     def two_sided(self) -> bool:
@@ -299,7 +299,7 @@ class Trial:
         ``tail(sign, null)`` gives that power, for the test that rejects on the side ``sign``.
         """
         total = sum(tail(sign, null) for sign, null in self.tails())
-        return np.clip(total - (self.alternative == "equivalence"), 0, 1)
+        return np.minimum(np.maximum(total - (self.alternative == "equivalence"), 0), 1)
 
     def on_log_scale(self) -> Self:
         """Return this trial with the logarithms of its null value and equivalence limits."""

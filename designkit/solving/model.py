@@ -47,7 +47,7 @@ class _CachedTest:
         return effect_of(self.test)
 
 
-@attrs.define(eq=False)
+@attrs.define(eq=False, slots=False)
 class Model:
     """Builds the `Study` for any values of a question's numeric keys, and evaluates it.
 
@@ -73,7 +73,7 @@ class Model:
     _last_study: tuple[Columns, Study | None] = attrs.field(default=({}, None), init=False)
     _last_tests: list[_CachedTest] = attrs.field(factory=list, init=False)
 
-    @property
+    @cached
     def optimal(self) -> bool:
         """Whether the allocation ratio is to be chosen for the greatest power."""
         return self.choices.get("ratio") == "optimal"
@@ -88,7 +88,7 @@ class Model:
         """Whether any of the plugins is not built in."""
         return not all(plugin.built_in for plugin in self.plugins.values())
 
-    @property
+    @cached
     def is_simulated(self) -> bool:
         """Whether the scenario's answers come from simulation."""
         asked = self.choices.get("power_by") == "simulation"
@@ -157,15 +157,10 @@ class Model:
             sample=sample._replace(nominal_ratio=ratio),
             hypothesis=self.sides.hypothesis(scalars, effect),
             target=None if self.aim is ASSURANCE else scalars.get(self.aim.key),
-            solved=self._solved_key,
-            aim=self.aim.key,
             just_met=self.unknown not in (self.aim.key, sizes.unknown, *sizes.groups)
             and not (self.is_simulated or self.catalogue.test.sawtoothed(test)),
-            optimal=self.optimal,
-            halved=self.halved,
             simulation=self.simulation(values) if self.is_simulated else None,
-            test_decides=not any(design.owns_power for design in designs),
-            sequential=any(design.stops_early for design in designs),
+            **self._shared_trial_fields,
         )
         if (sized := self.catalogue.test.at_size(test, trial)) and sized is not test:
             test, effect = sized, effect_of(sized)
@@ -175,7 +170,20 @@ class Model:
             return study
         return with_further_outcomes(study, self.catalogue, self._known(scalars))
 
-    @property
+    @cached
+    def _shared_trial_fields(self) -> dict[str, Any]:
+        """The fields of a `Trial` that do not depend on the values."""
+        designs = self.catalogue.designs
+        return {
+            "solved": self._solved_key,
+            "aim": self.aim.key,
+            "optimal": self.optimal,
+            "halved": self.halved,
+            "test_decides": not any(design.owns_power for design in designs),
+            "sequential": any(design.stops_early for design in designs),
+        }
+
+    @cached
     def _solved_key(self) -> str:
         """The unknown as plugins know it: for an alternative key, the key that it replaces."""
         return self.alternative_keys.get(self.unknown, self.unknown)

@@ -35,12 +35,16 @@ class Curve:
 
     model: Model
     values: Columns
-    broken: Array = attrs.field(init=False)  # rows where the plugin gave no probability
-    _cache: Array = attrs.field(init=False)  # for each row, one whole step and its power
 
-    def __attrs_post_init__(self) -> None:
-        self.broken = np.zeros(length(self.values), dtype=bool)
-        self._cache = np.full((2, self.broken.size), np.nan)
+    @cached
+    def broken(self) -> Array:
+        """The rows in which the plugin gave no probability."""
+        return np.zeros(length(self.values), dtype=bool)
+
+    @cached
+    def known(self) -> Array:
+        """For each row, one whole step that the search has met, and its power; else NaN."""
+        return np.full((2, length(self.values)), np.nan)
 
     @cached
     def goal(self) -> Array:
@@ -84,26 +88,23 @@ class Curve:
         self.broken[rows[np.isnan(power)]] = True
         return power
 
-    def cache_power(self, step: Array, rows: Array, smooth_power: Array) -> None:
-        """Keep the power at a whole step, for the rows in which rounding would not change it."""
-        exact = self.needs_no_rounding(step, rows) & (not self.model.optimal)
-        self._cache[:, rows] = np.where(exact, step, np.nan), smooth_power
-
     def cached_power(self, step: Array, rows: Array) -> Array:
-        """Return the power at whole steps, computing only what `cache_power` has not kept."""
-        known_step, power = self._cache[:, rows]
+        """Return the power at whole steps, computing only what is not `known`."""
+        known_step, power = self.known[:, rows]
         if np.count_nonzero(new := known_step != step):
             power[new] = self.power(step[new], rows[new])
         return power
 
-    def needs_no_rounding(self, step: Array, rows: Array) -> Array:
+    def needs_no_rounding(self, step: Array, rows: Array) -> Array | bool:
         """Return where a whole step gives whole sizes, so that its power is on the smooth curve."""
-        same, sizes = np.ones(step.size, dtype=bool), self.model.catalogue.sizes
-        if not self.model.optimal:
-            values = self._rows(rows)
-            whole, smooth = (sizes.at_step(step, values, whole=each) for each in (True, False))
-            for key, size in smooth.items():
-                same &= key in whole and whole[key] <= size + 1e-9
+        if self.model.optimal:
+            return True
+        values, sizes = self._rows(rows), self.model.catalogue.sizes
+        whole = sizes.at_step(step, values, whole=True)
+        same: Array | bool = True
+        for key, size in sizes.at_step(step, values, whole=False).items():
+            if whole.get(key) is not size:
+                same = same & (key in whole and whole[key] <= size + 1e-9)
         return same
 
 
@@ -254,7 +255,9 @@ def _root(curve: Curve, rows: Array, start: Array, least: Array, most: Array) ->
     following = np.where(following > most, np.maximum(np.floor(0.9 * most), least), following)
     steps = np.concatenate([start, following])
     power, other = curve.power(steps, np.concatenate([rows, rows]), whole=False).reshape(2, -1)
-    curve.cache_power(following, rows, other)
+    if not curve.model.optimal:
+        is_exact = curve.needs_no_rounding(following, rows)
+        curve.known[:, rows] = np.where(is_exact, following, np.nan), other
     last_x, last_gap = np.sqrt(following), _probit(other) - goal
     for count in range(_MOST_STEPS if rows.size else 0):
         if count:
@@ -319,15 +322,14 @@ def _first_whole(
 
     The search is exponential from ``start``, and then binary. ``short`` is known to be too small.
     """
-    target = curve.goal[rows]
+    target, power = curve.goal[rows], curve.cached_power(start, rows)
+    good = reaches(power, target)
+    if (good & (start - short <= 1)).all():  # as it mostly is
+        return start, power
     enough, short = np.full(rows.size, np.inf), short.copy()
     reached = np.full(rows.size, np.nan)
     live, step, stride = np.arange(rows.size), start, 1.0
-    while live.size:
-        power = curve.cached_power(step, rows[live])
-        good = reaches(power, target[live])
-        if stride == 1 and (good & (step - short <= 1)).all():  # as it mostly is
-            return step, power
+    while True:
         enough[live[good]], short[live[~good]] = step[good], step[~good]
         best = good | np.isinf(enough[live])
         reached[live[best]] = power[best]
@@ -337,5 +339,6 @@ def _first_whole(
         low, high = short[live], enough[live]
         downward = np.maximum(high - stride, np.floor((low + high) / 2))
         step = np.where(np.isinf(high), np.minimum(low + stride, most[live]), downward)
-        stride *= 2
+        power, stride = curve.cached_power(step, rows[live]), 2 * stride
+        good = reaches(power, target[live])
     return np.where(np.isinf(enough), np.nan, enough), reached
