@@ -57,7 +57,10 @@ def sections(
     blocks_of: Callable[[list[Result]], Iterable[str]],
     key: Callable[[Result], Any] = layout.scenario_of,
 ) -> Iterator[str]:
-    """Yield a title, blocks of text and the remarks, for each run of results with the same key."""
+    """Yield a section of text for each group of consecutive results with the same ``key``.
+
+    It has a title, the blocks that ``blocks_of`` gives, and the errors and warnings.
+    """
     gap = ""
     for _, members in groupby(results, key):
         while group := list(islice(members, _MOST_ROWS)):
@@ -103,14 +106,18 @@ def _single_result(result: Result) -> Iterator[str]:
         "Also": pairs((key, text_of(key)) for key in rest),
         "Kept": pairs((key, figure(value, 15)) for key, value in (result.kept or {}).items()),
     }
-    lines = [*_hypotheses(solution), _method(solution), *input_lines(result)]
+    lines = [*_hypothesis_lines(solution), _method_line(solution), *input_lines(result)]
     yield "\n".join([*lines, *(labelled(label, text) for label, text in lists.items() if text)])
     for _, table in layout.own_tables(solution, narrow=True):
         yield from tabulated(table, widest=44)
 
 
 def answer_lines(solution: Solution) -> Iterator[str]:
-    """Yield the sentences that give the answer: the size or the solved value, and the enrolment."""
+    """Yield the sentences that give the answer: the size or the solved value, and the power.
+
+    Any findings of the plugins come first. The numbers to enrol and to screen follow, and the
+    adequacy of a stated size.
+    """
     result, words, aim = solution.result, wording.words_of(solution).test, solution.model.aim
     size = wording.size_in_words(solution, words)
     shown = probability(solution.achieved) if aim.is_chance else figure(solution.achieved, 5)
@@ -156,7 +163,7 @@ def screening_in_words(solution: Solution) -> str:
     return f"Expect to screen about {outputs['n_screened']:,} people, to find {found}."
 
 
-def _hypotheses(solution: Solution) -> Iterator[str]:
+def _hypothesis_lines(solution: Solution) -> Iterator[str]:
     """Yield the lines that state the null and the alternative hypothesis, if the aim has them."""
     if not solution.model.aim.hypotheses:
         return
@@ -168,7 +175,7 @@ def _hypotheses(solution: Solution) -> Iterator[str]:
     yield labelled("Alternative", one_line(alternative))
 
 
-def _method(solution: Solution) -> str:
+def _method_line(solution: Solution) -> str:
     """Return the line that names the analysis, its designs, and the formula or simulation."""
     words = wording.words_of(solution)
     designs = listed(wording.article(design.name) for design in words.all_designs)
@@ -208,14 +215,14 @@ def shared_wording(solved: list[Result]) -> Iterator[str]:
     if len({(result.test, result.design) for result in solved}) > 1:
         return
     first, *others = layout.representative_solutions(solved)
-    null, method = list(_hypotheses(first)), _method(first)
-    if all(list(_hypotheses(other)) == null for other in others):
+    null, method = list(_hypothesis_lines(first)), _method_line(first)
+    if all(list(_hypothesis_lines(other)) == null for other in others):
         yield from null
     elif all(each.model.aim.hypotheses for each in (first, *others)):
         claim, *other_claims = {wording.aim(each) for each in (first, *others)}
         if claim in _NAMED_CLAIMS and not other_claims:
             yield labelled("To show", claim)
-    if all(_method(other) == method for other in others):
+    if all(_method_line(other) == method for other in others):
         yield method
 
 

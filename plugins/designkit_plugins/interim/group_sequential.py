@@ -86,7 +86,7 @@ class GroupSequential(
         "n2_text",
     )
 
-    better: str | None = None  # the scenario's
+    better: str | None = None  # receives the scenario's key of this name
 
     @property
     def _lacks_design_power(self) -> bool:
@@ -116,7 +116,10 @@ class GroupSequential(
         return test.power(trial.seen) if _is_conditional(test) else self._fit(test, trial).power
 
     def size_factor(self, test: dk.Test, trial: Trial) -> Array | None:
-        """Return the inflation over the fixed size, which the size search uses as its start."""
+        """Return the inflation over the fixed size, which the size search uses as its start.
+
+        It is None at an interim analysis, and where `design_power` is given.
+        """
         if _is_conditional(test) or self.design_power is not None:
             return None
         return fit_to_power(trial, self.plans(test, trial), trial.target)[1]
@@ -170,7 +173,11 @@ class GroupSequential(
     def _interim_errors(
         self, test: dk.Test, trial: Trial, rules_are_valid: bool
     ) -> Iterator[dk.Notice]:
-        """Yield the errors that apply only to an interim analysis under this design."""
+        """Yield the errors of an interim analysis under this design.
+
+        They are binding futility without `design_power`, a target at the final look, an `earlier_z`
+        of the wrong length, and an analysis that does not fit the plan.
+        """
         text = "binding boundaries depend on the study's own power. Add design_power."
         yield dk.Notice(self.binding and self._lacks_design_power, text, "binding")
         text = "at the final analysis nothing is left to solve for. Drop the target power."
@@ -183,7 +190,11 @@ class GroupSequential(
             yield from self._monitor(test, trial.seen).errors()
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        """Yield warnings about the design's looks, levels, futility rule and approximations."""
+        """Yield the design's warnings, and the monitor's at an interim analysis.
+
+        They are for a single analysis, an actual alpha that is too high, beta spending without
+        `design_power`, several arms, likely stops for harm, and poor normal theory at small looks.
+        """
         text = "This design has one analysis, so it has no interim look."
         remedy = "The count includes the final analysis: for one interim look, {write looks: 2}."
         yield dk.Notice(self.look_count == 1, text, kind="check", remedy=remedy)
@@ -234,15 +245,16 @@ class GroupSequential(
         return tables
 
     def _level_warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        """Yield a doubt where given or exact levels have an actual alpha above the nominal one."""
+        """Warn where given levels or exact boundaries have a type I error rate above alpha."""
         if not (self.efficacy_p or is_exact_design(test) or _is_exact_look(test)):
             return
         level, alpha = self.outputs(test, trial).get("actual_alpha", np.nan), trial.seen.alpha
         exceeds = level > alpha * (1 + 1e-6)
         counted: Any = test.basis if isinstance(test, Endpoint) else test
         if is_exact_design(counted) and hasattr(counted, "exact_level_doubt"):
-            exact: Any = self._monitor(test, trial.seen) if _is_exact_look(test) else None
-            assumed = (exact or self._exact(test, trial)).assumed_alpha()
+            is_look = _is_exact_look(test)
+            exact: Any = self._monitor(test, trial.seen) if is_look else self._exact(test, trial)
+            assumed = exact.assumed_alpha()
             yield counted.exact_level_doubt(trial.seen, level, level > assumed * (1 + 1e-6))
             exceeds = exceeds & (assumed > alpha * (1 + 1e-6))
         key, remedy = "efficacy_p", "To lower them, give {key efficacy_p}."
@@ -287,7 +299,11 @@ class GroupSequential(
     def keys_for_output(
         self, test: dk.Test, trial: Trial, output: str, values: list[float]
     ) -> dict[str, Any]:
-        """Return the keys that give these boundaries, for an audit. None takes a key out."""
+        """Return the keys that would give a stated output, such as ``z_efficacy``, these values.
+
+        An audit uses them to judge stated boundaries. A value of None drops that key. There are
+        none for other outputs, exact designs or interim analyses.
+        """
         if _is_conditional(test) or is_exact_design(test):
             return {}
         z = np.array(values)
@@ -330,6 +346,7 @@ class GroupSequential(
         return attrs.evolve(words, level=text)
 
     def findings(self, test: dk.Test, trial: Trial, answer: dk.Answer) -> dk.Findings:
+        """Return the report's sentences and tables on the boundaries, or on a look's decision."""
         sides = self._sides(test, trial)
         return sequential_findings(test, trial, answer, sides, by_date=bool(self.look_times))
 

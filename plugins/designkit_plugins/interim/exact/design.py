@@ -35,9 +35,14 @@ def is_exact_design(test: dk.Test) -> bool:
 
 
 def exact_design_errors(test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-    """Yield errors for an exact test whose looks cannot be enumerated."""
+    """Yield errors where an exact test cannot have interim looks.
+
+    It must be a binomial count with a signed effect, in no other design that changes the sample,
+    and with a size of at most `LARGEST`.
+    """
     seen, methods = trial.seen, dk.abilities(test).methods
-    key, count = "method" if methods else "design", ask(test, ExactlyCounted.binomial_count, seen)
+    key = "method" if methods else "design"
+    count = ask(test, ExactlyCounted.binomial_count, seen)
     text = (
         "an exact method counts independent subjects at one analysis, so group-sequential cannot "
         "use it."
@@ -100,7 +105,10 @@ class ExactDesign:
         return group_boundaries(plans, boundaries, self._column(self.design_power))
 
     def _with_levels(self, rows: Array, plan: Plan) -> Iterator[PlanRows]:
-        """Yield the plan; or if it is Bayesian, each scenario's own, with the levels it implies."""
+        """Yield these rows with their plan; for Bayesian thresholds, a plan for each row.
+
+        Each of those has the nominal levels that the thresholds imply at that row's sizes.
+        """
         if not plan.prior:
             yield rows, plan
             return
@@ -122,37 +130,48 @@ class ExactDesign:
         return found
 
     def _stage_shares(self, *, null: bool) -> dict[int, Numbers]:
-        """Return each scenario's true probability of a favourable outcome, by stage if it moves."""
+        """Return by row the probability of a favourable outcome, under the null or the effect.
+
+        It is an array by stage if the test says that it changes during the trial.
+        """
         rules, trial = {row: rule for row, _, rule in self._rules}, self.trial.seen
         by_stage = getattr(self.test, "stage_shares", None)
         if by_stage is None:
-            return {row: self._shares[int(not null), row] for row in rules}
+            constant = self._shares[0 if null else 1]
+            return {row: constant[row] for row in rules}
         shares = by_stage(trial, size_table(rules, trial.rows), trial.null if null else None)
         shares = favourable(shares, 1, self._side)
         return {row: shares[: rule.sizes.size, row] for row, rule in rules.items()}
 
     def assumed_alpha(self) -> Array:
-        """Return the level if the null proportion is the one that the boundaries assume."""
+        """Return each scenario's exact type I error rate, at a constant null proportion.
+
+        The boundaries assume that proportion, though the true one may change by stage.
+        """
         level = np.full(self.trial.rows, np.nan)
         for row, bounds, rule in self._rules:
             level[row] = rule.alpha_spent(self._shares[0, row], bounds.plan.binding)[-1]
         return level
 
     def power(self) -> Array:
-        """Return the power in each scenario, by enumeration of the counts."""
+        """Return the power in each scenario, by enumeration of the counts.
+
+        A size above `LARGEST` gets the normal approximation.
+        """
         power, large = np.full(self.trial.rows, np.nan), self._column(self._count.size > LARGEST)
         # Such a size is refused, but a search may pass through it.
-        for rows, bounds in self.groups if large.any() else ():
-            power[rows] = bounds.power(self._drift[rows])
+        if large.any():
+            for rows, bounds in self.groups:
+                power[rows] = bounds.power(self._drift[rows])
         shares = self._stage_shares(null=False)
         for row, _, rule in self._rules:
             power[row] = min(rule.stops(shares[row]).rejections.sum(), 1)
         return power
 
     def posterior_errors(self) -> Iterator[dk.Notice]:
-        """Refuse thresholds that the prior passes without data, and a look that has no new data.
+        """Refuse Bayesian thresholds that the prior alone passes, and looks with no new data.
 
-        The flat prior is let through at a given size, where the actual alpha shows what it does.
+        The flat prior is allowed at a given size, where the actual alpha shows what it does.
         """
         rows = self.trial.rows
         chance, least, empty = np.zeros(rows), np.ones(rows), np.zeros(rows, dtype=bool)
@@ -179,17 +198,16 @@ class ExactDesign:
 
     def warnings(self) -> Iterator[dk.Notice]:
         """Yield warnings for looks that add no data, or at which no count can reject."""
-        crowded, idle = np.zeros((2, self.trial.rows), dtype=bool)
+        no_new_data, cannot_reject = np.zeros((2, self.trial.rows), dtype=bool)
         for row, bounds, rule in self._rules:
-            crowded[row] = np.diff(rule.sizes, prepend=0).min() < 1
+            no_new_data[row] = np.diff(rule.sizes, prepend=0).min() < 1
             has_rule = np.isfinite(bounds.efficacy) | bool(bounds.plan.prior)
-            idle[row] = np.delete(
-                (rule.benefit > rule.sizes) & has_rule, bounds.plan.no_efficacy
-            ).any()
+            unreachable = (rule.benefit > rule.sizes) & has_rule
+            cannot_reject[row] = np.delete(unreachable, bounds.plan.no_efficacy).any()
         text = "At this size, some look has no more data than the one before it."
-        yield dk.Notice(crowded, text, kind="check", remedy="Use fewer looks.")
+        yield dk.Notice(no_new_data, text, kind="check", remedy="Use fewer looks.")
         text = "At some look, no count is extreme enough for its level, so it cannot reject there."
-        yield dk.Notice(idle, text)
+        yield dk.Notice(cannot_reject, text)
 
     def outputs(self) -> dict[str, Array]:
         """Return the output columns: tables by look, the actual alpha and expected sizes."""

@@ -44,7 +44,7 @@ class ExactMonitor(Monitor):
     @cached_property
     def _size(self) -> Array:
         """The number of subjects or events so far."""
-        return np.round(self._extent[0]).astype(np.int64)
+        return np.round(self._size_and_information[0]).astype(np.int64)
 
     @cached_property
     def _favourable_count(self) -> Array:
@@ -66,8 +66,8 @@ class ExactMonitor(Monitor):
     @cached_property
     def toward_benefit(self) -> Array:
         """The z of the exact p-value, which crosses a boundary exactly when the count does."""
-        z, harm = (ndtri(np.clip(p / AT_MOST_ALPHA, 1e-300, 1)) for p in self._tails)
-        z = -z
+        benefit, harm = (ndtri(np.clip(p / AT_MOST_ALPHA, 1e-300, 1)) for p in self._tails)
+        z = -benefit
         for row, placement in self.placements.items():
             if placement.is_look:
                 bound = placement.harm_boundary
@@ -86,7 +86,10 @@ class ExactMonitor(Monitor):
         return now, None if self.keys.earlier_looks is None else tuple(earlier)
 
     def _place(self, plan: Plan, row: int) -> Placement:
-        """Place the analysis. Bayesian thresholds imply their levels at the sizes as held."""
+        """Return one scenario's position among the looks, with its boundaries.
+
+        Bayesian thresholds are first converted to nominal levels, at the looks' actual sizes.
+        """
         placement = super()._place(plan, row)
         if not plan.prior:
             return placement
@@ -123,8 +126,8 @@ class ExactMonitor(Monitor):
         return float(self._favourable_count[row] / self._size[row])
 
     @property
-    def _is_drifting(self) -> bool:
-        """Whether the proportion moves from stage to stage, as depletion and loss move a split."""
+    def _share_varies_by_stage(self) -> bool:
+        """Whether the share of events in each group changes as subjects leave the risk set."""
         return hasattr(self.test.basis, "stage_shares") and self.trial.sample.subjects_known
 
     def _stage_shares(self, effect: Array | None, start: Array) -> Array:
@@ -133,9 +136,12 @@ class ExactMonitor(Monitor):
         shares = self.test.basis.stage_shares(self.trial, sizes, effect, start)
         return favourable(shares, 1, self.side)
 
-    def _drifts(self, assume: str) -> dict[int, Array]:
-        """Return what each stage to come adds to the log odds of `_future_share`, by scenario."""
-        if not self._is_drifting:
+    def _log_odds_shifts(self, assume: str) -> dict[int, Array]:
+        """Return by row how far each remaining stage's log odds are from `_future_share`'s.
+
+        They are zero unless the share of favourable outcomes varies by stage.
+        """
+        if not self._share_varies_by_stage:
             return {row: np.zeros(1) for row in self.placements}
         if assume == "planned":
             effect, base = None, favourable(self.count.share, 1, self.side)
@@ -153,8 +159,11 @@ class ExactMonitor(Monitor):
         }
 
     def conditional_power(self, assume: str) -> Array:
-        """Return exact conditional power in each scenario, under the assumption that is named."""
-        power, drifts = np.full(self.trial.rows, np.nan), self._drifts(assume)
+        """Return exact conditional power in each scenario, under the assumption that is named.
+
+        ``assume`` is planned, trend, no-effect or predictive. At the final look, it is 1 or 0.
+        """
+        power, drifts = np.full(self.trial.rows, np.nan), self._log_odds_shifts(assume)
         for row, placement in self.placements.items():
             if placement.is_final:
                 power[row] = decide(placement, self.toward_benefit[row]) == "reject"
@@ -178,7 +187,7 @@ class ExactMonitor(Monitor):
         return self._rules[row].alpha_spent(self._null_share[row], binding)
 
     def assumed_alpha(self) -> Array:
-        """Return the level if the null proportion is the one that the boundaries assume."""
+        """Return each scenario's exact type I error rate, at a constant null proportion."""
         level = np.full(self.trial.rows, np.nan)
         level[list(self._rules)] = [self._alpha_spent(row)[-1] for row in self._rules]
         return level
@@ -187,7 +196,7 @@ class ExactMonitor(Monitor):
         """Return a monitor's output columns, plus the count boundaries and the exact alpha."""
         outputs = super().outputs()
         null = np.broadcast_to(self._null_share, size_table(self._rules, self.trial.rows).shape)
-        if self._is_drifting:
+        if self._share_varies_by_stage:
             null = self._stage_shares(self.trial.null, np.zeros(()))
         for row, rule in self._rules.items():
             binding = self.placements[row].bounds.plan.binding
@@ -226,7 +235,8 @@ class ExactMonitor(Monitor):
     def _adjusted_inference(self, row: int, placement: Placement, z: float) -> dict[str, Any]:
         """Return the p-value, limits and estimate of the proportion, by the stage-wise ordering.
 
-        ``z`` is the normal quantile of the count's exact p-value.
+        ``z`` is the normal quantile of the count's exact p-value. The result is empty if no p-value
+        would agree with the decision.
         """
         count, null_share = int(self._favourable_count[row]), self._null_share[row]
         plan, decision = placement.bounds.plan, decide(placement, z)
@@ -273,13 +283,16 @@ class ExactMonitor(Monitor):
         return self.count.effect_at(shifts)
 
     def simulate(self, truth: Any, rng: Generator, runs: int) -> Array | None:
-        """Simulate the remaining looks, and return whether each run rejects; None at the end."""
+        """Simulate the remaining looks, and return whether each run rejects.
+
+        It returns None at the final look, where nothing is left to simulate.
+        """
         placement = self.placements[0]
         if placement.is_final:
             return None
         sizes = self._rules[0].sizes[placement.following :]
         totals = np.append(self._size[0], sizes)
-        if self._is_drifting and truth.assume in ("planned", "no-effect"):
+        if self._share_varies_by_stage and truth.assume in ("planned", "no-effect"):
             # A whole trial is drawn, and its events after this analysis are added to those seen.
             drawn = truth.basis
             drawn = drawn if truth.assume == "planned" else dk.with_effect(drawn, self.trial.null)
@@ -289,7 +302,7 @@ class ExactMonitor(Monitor):
             share: Any = self._future_share(truth.assume, 0)
             if truth.assume == "predictive":
                 share = rng.beta(*self._posterior(0), (runs, 1))
-            share = expit(logit(share) + self._drifts(truth.assume)[0])
+            share = expit(logit(share) + self._log_odds_shifts(truth.assume)[0])
             added = rng.binomial(np.diff(totals), share, (runs, sizes.size))
         counts = self._favourable_count[0] + added.cumsum(axis=1)
         return rejections(placement.bounds, counts, sizes, self._null_share[0])

@@ -94,6 +94,7 @@ class Monitor:
 
     @cached_property
     def plans(self) -> list[PlanRows]:
+        """Each distinct plan of looks, with the rows of the scenarios that have it."""
         return self.keys.plans(self.test, self.trial)
 
     def _column(self, value: Numbers) -> Array:
@@ -109,7 +110,7 @@ class Monitor:
         return self._column(z), self._column(fraction)
 
     @cached_property
-    def _extent(self) -> tuple[Array, Array]:
+    def _size_and_information(self) -> tuple[Array, Array]:
         """The size so far and the information so far, which is NaN if the test does not know it."""
         unknown = (self._interim[1] * self.trial.size, np.nan)
         size, information = ask(self.test, Resumable.interim_extent, self.trial) or unknown
@@ -122,21 +123,26 @@ class Monitor:
 
     @cached_property
     def _combined(self) -> dict[int, Combined | MisplacedError]:
-        """Each scenario's inverse normal combination, or the error that prevents it."""
+        """By row, the inverse normal combination or its error; empty if none is used."""
         found: dict[int, Combined | MisplacedError] = {}
         sizes, z = self.keys.earlier_looks or (), self.keys.earlier_z or ()
-        for rows, plan in self.plans if self.combines and len(sizes) == len(z) else ():
-            for row in rows[self._extent[0][rows] > 0].tolist():
-                every = (*z, self._interim[0][row]), (*sizes, self._extent[0][row])
+        if not self.combines or len(sizes) != len(z):
+            return found
+        for rows, plan in self.plans:
+            for row in rows[self._size_and_information[0][rows] > 0].tolist():
+                every = (*z, self._interim[0][row]), (*sizes, self._size_and_information[0][row])
                 try:
-                    found[row] = combine(*every, plan.timing, self._asked(row))
+                    found[row] = combine(*every, plan.timing, self._given_look(row))
                 except MisplacedError as error:
                     found[row] = error
         return found
 
     @cached_property
     def _test_statistic(self) -> Array:
-        """Three rows: the z that is compared with the boundaries, its fraction and efficiency."""
+        """Three rows: the z that is compared with the boundaries, its fraction and efficiency.
+
+        The efficiency is the information in that z, relative to that of all the data so far.
+        """
         if not self.combines:
             return np.stack([*self._interim, self._column(1.0)])
         found = np.full((3, self.trial.rows), np.nan)
@@ -185,19 +191,22 @@ class Monitor:
                     found[row] = error
         return found
 
-    def _asked(self, row: int) -> int | str | None:
+    def _given_look(self, row: int) -> int | str | None:
         """Return the value of the key `look` in one scenario: a number, a word or None."""
         look = self.keys.look
         return look if look is None or isinstance(look, str) else int(self._column(look)[row])
 
     def _place(self, plan: Plan, row: int) -> Placement:
-        """Return one scenario's position among the looks of this plan, with its boundaries."""
+        """Return one scenario's position among the looks of this plan, with its boundaries.
+
+        Raise `MisplacedError` if the analysis does not fit the plan.
+        """
         given = self.keys.design_power
         power = None if given is None else float(self._column(given)[row])
         if power is None and plan.spends_beta:
             plan = plan.without_futility
         fraction, earlier = self._fractions(plan, row)
-        asked = self._asked(row)
+        asked = self._given_look(row)
         if ask(self.test, Resumable.has_lagging_information, self.trial):
             check_lagging_look(plan, fraction, asked)
         return place(plan, power, fraction, asked, earlier)
@@ -208,12 +217,14 @@ class Monitor:
         if earlier is not None and self.combines:
             earlier = plan.timing[: len(earlier)]
         elif earlier is not None:
-            earlier = tuple(size * fraction / float(self._extent[0][row]) for size in earlier)
+            earlier = tuple(
+                size * fraction / float(self._size_and_information[0][row]) for size in earlier
+            )
         return fraction, earlier
 
     @cached_property
     def placements(self) -> dict[int, Placement]:
-        """The position among the looks of each scenario that has a valid one."""
+        """By row, which look this analysis is and its boundaries; invalid rows are left out."""
         return {row: each for row, each in self._placed.items() if isinstance(each, Placement)}
 
     def remaining(self, row: int) -> Remaining:
@@ -254,11 +265,8 @@ class Monitor:
         ``futures`` has them at each of `future_shares`, or at the end alone if the effect that
         they imply is the same throughout.
         """
-        z, fraction, power = (
-            self._column(z),
-            self._column(fraction),
-            np.full(self.trial.rows, np.nan),
-        )
+        z, fraction = self._column(z), self._column(fraction)
+        power = np.full(self.trial.rows, np.nan)
         table = np.array([[self._column(x) for x in future] for future in futures])
         shares = self.future_shares() if len(futures) > 1 else np.ones((1, self.trial.rows))
         for row, placement in self.placements.items():
@@ -280,7 +288,7 @@ class Monitor:
         return power
 
     def errors(self) -> Iterator[dk.Notice]:
-        """Yield errors for analyses that do not fit the plan, or that cannot give a decision."""
+        """Yield errors where the analysis matches no valid look, and the test's own at a look."""
         rows = np.arange(self.trial.rows)
         for row, placement in self._placed.items():
             if isinstance(placement, MisplacedError):
@@ -291,8 +299,9 @@ class Monitor:
         """Yield the notices, limited to the scenarios that are at a planned look."""
         decides = np.zeros(self.trial.rows, dtype=bool)
         decides[[row for row, placement in self.placements.items() if placement.is_look]] = True
-        for notice in notices if decides.any() else ():
-            yield attrs.evolve(notice, where=decides & notice.where)
+        if decides.any():
+            for notice in notices:
+                yield attrs.evolve(notice, where=decides & notice.where)
 
     def warnings(self) -> Iterator[dk.Notice]:
         """Yield warnings about crossed boundaries, the side of benefit and the looks' timing."""
@@ -326,7 +335,10 @@ class Monitor:
         yield from self._earlier_look_warnings()
 
     def _earlier_look_warnings(self) -> Iterator[dk.Notice]:
-        """Yield warnings where `earlier_z` crossed a boundary, is unused or may be missing."""
+        """Yield warnings where `earlier_z` crossed a boundary, is unused or may be missing.
+
+        With the inverse normal test, it also warns if look 1 was not held when it was planned.
+        """
         follows_a_look, crossed = np.zeros((2, self.trial.rows), dtype=bool)
         planned = np.full(self.trial.rows, np.nan)
         for row, placement in self.placements.items():
@@ -357,7 +369,11 @@ class Monitor:
             resized = follows_a_look & ask(self.test, Resumable.keeps_weights)
             yield dk.Notice(resized, text, kind="assumption", remedy=remedy)
             return
-        held = (self.keys.earlier_looks or (np.nan,))[0] * self._interim[1] / self._extent[0]
+        held = (
+            (self.keys.earlier_looks or (np.nan,))[0]
+            * self._interim[1]
+            / self._size_and_information[0]
+        )
         text = (
             "The weights and boundaries are those of the plan, with look 1 at {planned:.1%} of the "
             "information, though it was held at {held:.1%}."
@@ -416,7 +432,7 @@ class Monitor:
         own = ask(self.test, Resumable.effects_at, self.trial, self.z, shifts, efficiency)
         if own is not None:
             return np.where(np.isnan(shifts), np.nan, own)
-        distances = shifts / np.sqrt(self._extent[1] * efficiency)
+        distances = shifts / np.sqrt(self._size_and_information[1] * efficiency)
         return effect_of(self.test).at_distance(self.trial.null, distances)
 
 

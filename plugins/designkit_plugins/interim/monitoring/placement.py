@@ -58,7 +58,8 @@ def place(
     """Identify which look an analysis is, and recompute the boundaries for the looks as held.
 
     ``fraction`` and ``earlier`` are the information fractions of this analysis and of the earlier
-    looks. ``asked`` is the value of the key `look`, and ``power`` the design power.
+    looks. ``asked`` is the value of the key `look`, and ``power`` the design power. Raise
+    `MisplacedError` if they do not fit the plan.
     """
     planned = plan.timing[:-1]
     if earlier is not None and plan.has_rules_by_look_number:
@@ -94,7 +95,7 @@ def is_near_look(timing: tuple[float, ...], index: int, fraction: float) -> bool
 def _check_look_numbers(
     plan: Plan, fraction: float, asked: int | str | None, earlier: tuple[float, ...]
 ) -> None:
-    """Refuse looks so far from their planned times that they might get another look's rule."""
+    """Raise `MisplacedError` for a look so far off its plan that it may be another look."""
     for index, held in enumerate(earlier[: len(plan.timing) - 1]):
         nearest = int(np.argmin(np.abs(np.subtract(plan.timing[:-1], held))))
         if nearest > index and is_near_look(plan.timing, nearest, held):
@@ -120,7 +121,10 @@ def _look_index(
     asked: int | str | None,
     earlier: tuple[float, ...] | None,
 ) -> int | None:
-    """Return the index of the planned look that this analysis is, or None if it is unplanned."""
+    """Return the index of the planned look that this analysis is, or None if it is unplanned.
+
+    Raise `MisplacedError` if the look's number contradicts the plan or the earlier looks.
+    """
     if asked == UNPLANNED:
         return None
     if earlier is not None:
@@ -193,9 +197,10 @@ def _final_boundaries(bounds: Boundaries, held: int, fraction: float) -> Boundar
 
 
 def check_lagging_look(plan: Plan, fraction: float, asked: int | str | None) -> None:
-    """Refuse a look that is unnumbered or far later than planned, where information lags enrolment.
+    """Raise `MisplacedError` if a look has no number, or is far later than planned.
 
-    Its size is probably the number enrolled, which would overstate the information.
+    This is for tests whose information lags behind enrolment. There, such a look's size is probably
+    the number enrolled, which would overstate the information.
     """
     if asked in (FINAL, UNPLANNED):
         return
@@ -238,7 +243,10 @@ def combine(
 
 
 def _check_stages(sizes: Sequence[float], planned: int, asked: int | str | None) -> None:
-    """Refuse stages that do not match the planned looks, since such a stage has no weight."""
+    """Raise `MisplacedError` unless the sizes rise, and each stage is a planned look.
+
+    Only those have weights in the inverse normal combination.
+    """
     if np.any(np.diff(sizes) <= 0):
         raise MisplacedError(_MUST_RISE, "earlier_looks")
     if asked == UNPLANNED:
