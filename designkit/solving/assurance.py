@@ -98,7 +98,11 @@ def _where_allowed(model: Model, nodes: Columns, function: Callable[[Columns], A
 def _average(
     model: Model, row: Columns, priors: Mapping[str, Prior], function: Callable[[Columns], Array]
 ) -> Average:
-    """Integrate a function of the values over the priors, refining until it converges."""
+    """Return the mean of a function, such as power, over the priors of one row.
+
+    The grid is refined until the mean converges, or has too many nodes. Invalid values are left
+    out, and their share is returned too.
+    """
     scores = {key: np.linspace(-_REACH, _REACH, _FIRST_STEPS + 1) for key in priors}
 
     def table(at: Mapping[str, Array]) -> Array:
@@ -150,7 +154,10 @@ def ceiling(model: Model, values: Columns) -> Array:
 
 
 def _ceiling(model: Model, row: Columns, priors: Mapping[str, Prior]) -> float:
-    """Return the prior probability that one row's effect lies in the alternative."""
+    """Return the highest assurance that any size can give to one row.
+
+    That is the prior probability that its effect lies in the alternative.
+    """
 
     def power_at_infinite_size(study: Study) -> Array:
         assert study.effect is not None

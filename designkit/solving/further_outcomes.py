@@ -269,7 +269,10 @@ def _about_outcome(name: str, notice: Notice) -> str:
 
 
 def outcome_warnings(key: str, catalogue: Catalogue, first: Study) -> Iterator[Notice]:
-    """Yield the warnings of a further outcome, and what it takes over from earlier ones."""
+    """Yield a further outcome's warnings, and state the keys that it inherits from others.
+
+    A design's warning that the first outcome has already is left out.
+    """
     study = first.outcomes[key]
     said = {(x.text, x.kind) for x in first.warnings() if np.all(x.where) and not x.values}
     of_designs = (x.warnings(design, study.test, study.trial) or () for x, design in study.layers)

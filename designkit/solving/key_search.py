@@ -225,7 +225,10 @@ def _grids_around_other_keys(search: _Search, rows: Array) -> Iterator[Array]:
 
 
 def _grids(search: _Search, rows: Array) -> list[Array]:
-    """Return the grids of values to try for each row, in order of preference."""
+    """Return the grids of values to try for each row, in order of preference.
+
+    For a key that moves the effect, they run outward from its value under the null hypothesis.
+    """
     parameter, model = search.parameter, search.model
     domain = _whole_domain(parameter, rows.size)
     of_margin = _alternative_of_margin(model, parameter.name)

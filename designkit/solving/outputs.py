@@ -21,7 +21,10 @@ from designkit.solving.unnamed_groups import layout_errors
 
 
 def add_outputs(question: Question, active: ActiveRows) -> Study:
-    """Add every output and warning to the rows, and return their study."""
+    """Add every output and warning to the rows, and return their study.
+
+    A row fails here if its answer is NaN, or if its designs or correlations prove impossible.
+    """
     model, aim = active.model, active.model.aim
     values = active.values = model.allocated(model.completed(active.values))
     if not question.is_size:

@@ -128,7 +128,11 @@ class FoundSize:
 
 
 def find_size(curve: Curve) -> FoundSize:
-    """Find each row's least whole step that reaches the target: a root, and then its rounding."""
+    """Find each row's smallest whole size that reaches the target; NaN if there is none.
+
+    The size is a step, from which all the size keys follow. It is the rounded root of the power
+    curve, except for an exact test, whose whole sizes are searched.
+    """
     size = length(curve.values)
     rows, unit = np.arange(size), curve.unit
     least, most, capped = step_limits(curve, unit)
@@ -182,7 +186,10 @@ def _other_group(curve: Curve) -> Array | None:
 
 
 def step_limits(curve: Curve, unit: Study) -> tuple[Array, Array, Array]:
-    """Return the least and greatest step, and where the greatest is accepted even if short."""
+    """Return each row's least and greatest step of the size, and whether that is a cap.
+
+    A size at a plugin's cap is accepted even if it falls short of the target.
+    """
     size, other = length(curve.values), _other_group(curve)
     sizes = curve.model.catalogue.sizes
     minimum: Numbers = sizes.minimum

@@ -37,7 +37,10 @@ class Estimate(NamedTuple):
 def estimate(
     study: Study, data: Data, pair: tuple[int, int], null: Array, share: float = 1.0
 ) -> Estimate:
-    """Estimate the effect less ``null`` for a pair of arms, at information fraction ``share``."""
+    """Analyse each simulated run: return the effect less ``null``, its SE and any df.
+
+    It compares one ``pair`` of arms, on the data that are in by the information fraction ``share``.
+    """
     abilities, cohort = study.abilities, data.cohort
     assert abilities.score_subjects is not None
     arms = np.unique(cohort.arm).tolist() if cohort.pooled_arms else pair

@@ -19,7 +19,10 @@ _PILOT_RUNS = 200
 
 
 def size_axis(model: Model, given: Columns, start: float) -> Axis:
-    """Return the axis of one scenario's size, as the step that gives all its size keys."""
+    """Return the range, start and slope for a search of one scenario's size by simulation.
+
+    The search varies the step: the one number from which all the size keys follow.
+    """
     curve, layout, row = Curve(model, given), model.layout(given), np.array([0])
     least, most, is_cap = step_limits(curve, curve.unit)
     has_formula = not model.catalogue.test.simulated

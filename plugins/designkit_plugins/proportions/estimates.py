@@ -225,6 +225,7 @@ class ProportionEstimate(BuiltinTest):
         return dk.Findings(after_size=[f"About {positive} will test positive."])
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description of the interval, and of any Rogan-Gladen correction."""
         name, method = _INTERVALS[self.interval]
         phrases = ("a {proportion} of {value p}",)
         if not self.has_imperfect_test:

@@ -25,7 +25,11 @@ _MOST_DECIMALS = 6  # of a z that is compared with the data's
 
 
 def interim_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
-    """Yield the errors in the keys of an interim analysis, with or without boundaries."""
+    """Yield every error in the keys of an interim analysis.
+
+    They are in the sizes, the planned and observed effects, an exact method, re-estimation,
+    `se_interim`, the events by group, and a z that contradicts the observed effect.
+    """
     yield from _size_errors(test, trial)
     for key in filter(test.keys.counts_events_in, test.observed_effects):
         text = (
@@ -54,7 +58,10 @@ def _unsigned_error(test: Forecaster) -> dk.Notice:
 
 
 def decision_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
-    """Yield an error where a look's decision would rest on a gain in precision only planned."""
+    """Refuse a decision from an observed effect if a design plans to reduce its variance.
+
+    A planned gain, as from covariates, is not known to hold, so the real z or SE is needed.
+    """
     text = (
         "a gain in precision that was only planned, such as r_squared, cannot narrow this observed "
         "effect in a decision. Give se_interim or z_interim, from the real analysis."
@@ -95,7 +102,10 @@ def _exact_test_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
 
 
 def _endpoint_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
-    """Yield the endpoint's own errors for the planned and the observed values."""
+    """Yield the endpoint's own errors for the planned and the observed values.
+
+    Observed proportions of 0 or 1 at which the test has no z are refused too.
+    """
     errors, values = dk.abilities(test.basis).errors, test.keys.with_roles("effect", "baseline")
     if test.planned:
         yield from errors(test.planned, trial) or ()
@@ -170,9 +180,10 @@ def _standard_error_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice
 
 
 def _share_of_pairs_error(test: Forecaster, trial: Trial) -> dk.Notice:
-    """Refuse a standard error that no data with the observed share of pairs in order can have.
+    """Return the error for an `se_interim` that is too large for the observed AUC.
 
-    Each subject's own share lies between 0 and 1, which bounds DeLong's variance.
+    For the rank-sum test, that is the probability of superiority. Each subject's own share of the
+    pairs lies between 0 and 1, which bounds DeLong's variance.
     """
     share, now = trial.null + test.z_so_far(trial) * test.standard_error, test.now(trial)
     most = np.sqrt(share * (1 - share) * (1 / (now.n1 - 1) + 1 / (now.n2 - 1)))
@@ -186,7 +197,10 @@ def _share_of_pairs_error(test: Forecaster, trial: Trial) -> dk.Notice:
 
 
 def _event_split_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
-    """Yield errors where the events by group cannot be used as a test."""
+    """Yield errors where the events by group cannot be used as a test.
+
+    That is so with no events, a total that disagrees, common events, or another design.
+    """
     split = test.split(trial)
     if split is None:
         return

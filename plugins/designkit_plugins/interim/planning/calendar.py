@@ -24,9 +24,10 @@ def fractions(test: dk.Test, trial: Trial, dates: tuple[float, ...]) -> Array:
 
 
 def spaced(shares: Array) -> Array:
-    """Return fractions that boundaries can be computed for, at any value that a search may try.
+    """Return the information fractions, adjusted to rise by at least `CLOSEST_LOOKS`.
 
-    They are rounded, so that a search over the size finds the same boundaries again.
+    Boundaries can then be computed at any value that a search may try. The fractions are rounded,
+    so that a search over the size finds the same boundaries again.
     """
     gaps = CLOSEST_LOOKS * np.arange(1, len(shares) + 1)[:, None]
     rising = np.maximum.accumulate(np.clip(shares - gaps, 0, 1 - gaps[-1]))
@@ -36,7 +37,11 @@ def spaced(shares: Array) -> Array:
 def errors(
     test: Any, trial: Trial, dates: tuple[float, ...], looks: Array | None
 ) -> Iterator[dk.Notice]:
-    """Yield errors for dates that do not suit the test, its timeline or each other."""
+    """Yield errors for `look_times` that do not suit the test, its timeline or each other.
+
+    The test must plan a study with accrual, and not be exact. The dates must rise, each must add
+    information, and the last must end the study.
+    """
 
     def refusal(where: Array | bool, text: str, **values: Any) -> dk.Notice:
         return dk.Notice(where, text, "look_times", values)

@@ -41,6 +41,7 @@ _cached_plan = lru_cache(maxsize=4096)(Plan)  # a search asks for the same plan 
 
 
 def _default_efficacy_parameter(given: Mapping[str, Any]) -> float | None:
+    """Return 3, the usual interim z, for Haybittle-Peto; other rules have no default."""
     return 3.0 if given.get("efficacy") == "haybittle-peto" else None
 
 
@@ -62,7 +63,7 @@ _RULE_LABELS = {
 
 
 def _default_efficacy(given: Mapping[str, Any]) -> str | None:
-    """Return the default of `efficacy`, unless another key gives the efficacy rule."""
+    """Return "ld-obrien-fleming", or None if another key gives the efficacy rule."""
     return None if given.keys() & {*_OWN_RULES} else "ld-obrien-fleming"
 
 
@@ -326,7 +327,10 @@ class LookKeys:
 
 
 def timing_errors(timing: tuple[float, ...] | None, looks: Array | None) -> Iterator[dk.Notice]:
-    """Yield errors for information fractions that do not rise to 1, or disagree with `looks`."""
+    """Yield errors for information fractions that do not rise to 1, or disagree with `looks`.
+
+    Too many looks, and looks too close together, are refused too.
+    """
     if timing is None:
         return
     steps, last = np.diff(timing, prepend=0), timing[-1]
@@ -354,7 +358,11 @@ def timing_errors(timing: tuple[float, ...] | None, looks: Array | None) -> Iter
 
 
 def rule_errors(keys: LookKeys, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-    """Yield errors for efficacy and futility rules that are invalid or conflict."""
+    """Yield errors for efficacy and futility rules that are invalid or conflict.
+
+    These include an alpha or a parameter out of range, two rules for one boundary, no rule at all,
+    and lists that do not fit the looks.
+    """
     seen = trial.seen
     text = "a sequential design needs a level from 1e-12 to under 0.5 on each side."
     yield dk.Notice(seen.tail_alpha < 1e-12, text, "alpha")
