@@ -5,6 +5,8 @@ from itertools import product
 from pathlib import PurePath
 from typing import Any
 
+import attrs
+
 from designkit.contract.common_keys import MARGIN_KEYS
 from designkit.contract.errors import DesignkitError, nearest
 from designkit.contract.values import Unreadable, read_text, read_value
@@ -18,6 +20,10 @@ from designkit.registry.plugins import registry
 from designkit.version import FORMAT
 
 _WHAT_A_SPEC_IS = "a spec is a set of `key: value` lines; `designkit new two-sample` writes one."
+_NOT_INHERITED = (
+    "The top-level {key} is not used here, since it may have another meaning in another scenario. "
+    "To use it, write it in this scenario too; otherwise, give it an empty value here."
+)
 
 
 def read_spec(text: str, file: str, reading: Reading) -> Iterator[Scenario]:
@@ -69,12 +75,14 @@ def _tree_scenarios(tree: Any, file: str, reading: Reading) -> list[Scenario]:
         raise ReadError(message, top.lines.get("scenarios", 1))
     mappings = [each for each in listed if isinstance(each, YamlMapping)]
     unusable = unusable_keys(top, mappings)
-    _reserve_keys_of_other_plugins(top, mappings)
+    withheld = iter(_reserve_keys_of_other_plugins(top, mappings))
     scenarios = []
     for number, (own, line) in enumerate(zip(listed, listed.lines, strict=True), 1):
         if isinstance(own, YamlMapping):
             name = f"{title} {number}" if len(listed) > 1 else title
-            scenarios.append(_merged_scenario(top, own, unusable, name, file, reading))
+            scenario = _merged_scenario(top, own, unusable, name, file, reading)
+            checks = tuple(_NOT_INHERITED.format(key=key) for key in next(withheld))
+            scenarios.append(scenario._replace(origin=attrs.evolve(scenario.origin, checks=checks)))
         else:
             reason = own if isinstance(own, Unreadable) else f"not a scenario: {_WHAT_A_SPEC_IS}"
             scenarios.append(unreadable(file, reason, line))
@@ -147,15 +155,19 @@ def unusable_keys(top: Mapping[str, Any], scenarios: Iterable[Mapping[str, Any]]
     return {key for key in unusable if key not in vocabulary() and nearest(key, vocabulary())}
 
 
-def _reserve_keys_of_other_plugins(top: YamlMapping, scenarios: list[YamlMapping]) -> None:
+def _reserve_keys_of_other_plugins(top: YamlMapping, scenarios: list[YamlMapping]) -> list[list[str]]:
     """Keep a spec's meaning when a plugin gains a key that another one already has.
 
     If one scenario's plugin has always had a top-level key, that key is not inherited by scenarios
     in which it was added later, or is the key of the aim. Between built-ins, that holds for the
     keys that are marked as ``added="reused"``.
+
+    Return, for each scenario, the withheld keys to warn of. A size, an effect or a baseline is not
+    among them, since a scenario that needs one is refused without it.
     """
+    withheld: list[list[str]] = [[] for _ in scenarios]
     if not top:
-        return
+        return withheld
     built_in = all(plugin.built_in or plugin.waiting for plugin in registry().known)
     found = [(own, list(filter(None, _possible_catalogues(top, own)))) for own in scenarios]
     reserved = {
@@ -166,12 +178,15 @@ def _reserve_keys_of_other_plugins(top: YamlMapping, scenarios: list[YamlMapping
         if key in top and not parameter.added
         if key in MARGIN_KEYS or (key in catalogue.own and not catalogue.owners[key].aim)
     }
-    for own, catalogues in found:
-        for key, catalogue in product(reserved - own.keys(), catalogues):
+    for (own, catalogues), keys in zip(found, withheld, strict=True):
+        for key, catalogue in product(sorted(reserved - own.keys()), catalogues):
             parameter = catalogue.parameter(key)
             added = parameter and parameter.added
             if added == "reused" or (not built_in and (added or key == catalogue.aim.key)):
                 own[key], own.lines[key] = None, top.lines[key]
+                if parameter and not parameter.role and key not in keys:
+                    keys.append(key)
+    return withheld
 
 
 def _possible_catalogues(

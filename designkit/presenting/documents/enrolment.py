@@ -326,9 +326,14 @@ def _remaining(solution: Solution) -> str:
 
 
 def waits_for_events(solution: Solution) -> bool:
-    """Return whether the analysis takes place after a number of events, and not on a date."""
-    outputs = solution.result.outputs
-    if "events" not in outputs or "events_expected" in outputs or wording.ends_on_date(solution):
+    """Return whether the analysis takes place after a number of events, and not on a date.
+
+    Events that only follow from a given size are awaited too if looks or an exact test count them.
+    """
+    outputs, study = solution.result.outputs, solution.study
+    if "events" not in outputs or wording.ends_on_date(solution):
+        return False
+    if "events_expected" in outputs and not (study.trial.sequential or study.sawtoothed):
         return False
     return bool(solution.catalogue.sizes.groups) or "n_total" not in outputs
 

@@ -3,8 +3,10 @@
 import numpy as np
 
 from designkit.contract.errors import listed
-from designkit.contract.events import FOLLOW_UP, STUDY_DURATION
-from designkit.numerics.arrays import Columns
+from designkit.contract.events import FOLLOW_UP, STUDY_DURATION, with_expected_events
+from designkit.contract.figures import figure
+from designkit.contract.sample import Sample
+from designkit.numerics.arrays import Array, Columns
 from designkit.presenting import wording
 from designkit.presenting.documents import enrolment
 from designkit.solving.solution import Solution
@@ -12,8 +14,9 @@ from designkit.solving.solution import Solution
 _SCREENED = "n_screened"
 
 
-def _screened(solution: Solution) -> float | None:
-    return (solution.result.inputs | solution.result.outputs).get(_SCREENED)
+def _fixed_screening(solution: Solution) -> float | None:
+    """Return the number screened if the scenario gives it, and None if it is only expected."""
+    return solution.result.inputs.get(_SCREENED)
 
 
 def _runs_until_events(solution: Solution) -> bool:
@@ -32,24 +35,42 @@ def _keeps_subjects(solution: Solution) -> bool:
     return _runs_until_events(solution) or bool(solution.study.trial.counts)
 
 
+def _groups(solution: Solution) -> Columns:
+    """Return the planned size of each of two groups, as values of `n1` and `n2`."""
+    return {key: np.array([float(solution.result.outputs[key])]) for key in ("n1", "n2")}
+
+
+def _events(solution: Solution) -> Array:
+    """Return the events at which the planned power was computed."""
+    outputs = solution.result.outputs
+    return np.array([float(outputs.get("events_expected", outputs["events"]))])
+
+
+def _without_sizes(solution: Solution, values: Columns) -> Columns:
+    """Return the values of the scenario's keys, but for those that give a size."""
+    catalogue = solution.catalogue
+    sizes = {*catalogue.size_keys, *catalogue.sizes.enrolled_keys()}
+    return {k: x for k, x in values.items() if k in catalogue.parameters and k not in sizes}
+
+
 def values_with(solution: Solution, changes: dict[str, float]) -> Columns | None:
     """Return the values of the protocol's study under other assumptions.
 
     Return None if the changes are to something that the protocol fixes, or that follows from it.
     """
-    values, outputs = solution.varied(changes), solution.result.outputs
-    if (screened := _screened(solution)) and _SCREENED in solution.catalogue.alternative_keys:
-        if _SCREENED not in values:
-            found = solution.catalogue.alternative_keys[_SCREENED]
-            keys = {**solution.model.choices, **values, _SCREENED: np.array([float(screened)])}
-            values[found.key] = np.asarray(found.value(keys), dtype=float)
+    values = solution.varied(changes) if changes else dict(solution.values)
+    outputs = solution.result.outputs
+    if _fixed_screening(solution):
         return values
     if _runs_until_events(solution):
         if FOLLOW_UP in changes:
             return None
-        sizes = {key: np.array([float(outputs[key])]) for key in ("events", "n1", "n2")}
+        sizes = _groups(solution) | {"events": _events(solution)}
         kept = solution.catalogue.parameters.keys() - {FOLLOW_UP, *solution.catalogue.size_keys}
         return {key: x for key, x in values.items() if key in kept} | sizes
+    if "events_expected" in outputs and enrolment.waits_for_events(solution):
+        ratio = np.array([float(solution.study.trial.nominal_ratio)])
+        return _without_sizes(solution, values) | {"events": _events(solution), "ratio": ratio}
     if "events" in values and "n_total" in outputs and not enrolment.waits_for_events(solution):
         del values["events"]  # they are only expected, so they change with the assumptions
         if not solution.catalogue.sizes.groups:
@@ -74,19 +95,51 @@ def duration(solution: Solution, values: Columns) -> float | None:
     """Return how long a study that waits for its events lasts, or None for any other study."""
     if not _runs_until_events(solution):
         return None
-    if values is solution.values:
-        return float(solution.result.outputs[STUDY_DURATION])
     with np.errstate(all="ignore"):
         study = solution.model.study(values)
         outputs = study.abilities.outputs(study.test, study.seen) or {}
     return float(np.ravel(outputs[STUDY_DURATION])[0]) if STUDY_DURATION in outputs else None
 
 
+def expected_events(solution: Solution, values: Columns) -> float | None:
+    """Return the events that the planned subjects give, if enrolment goes on until a set number.
+
+    Return None for any other study.
+    """
+    outputs = solution.result.outputs
+    if _keeps_subjects(solution) or "n1" not in outputs or solution.model.conditional:
+        return None
+    with np.errstate(all="ignore"):
+        test = solution.model.test(values)
+        sample = with_expected_events(Sample.of(outputs["n1"], outputs["n2"]), test)
+    return None if sample is None else float(np.ravel(sample.events)[0])
+
+
+def planned_duration(solution: Solution) -> float | None:
+    """Return the `duration` under the planned assumptions, with the whole numbers of the text."""
+    values = values_with(solution, {}) if _runs_until_events(solution) else None
+    return None if values is None else duration(solution, values)
+
+
+def _rounding_in_words(solution: Solution) -> str:
+    """Say, after a space, why the table's planned duration is not the text's; "" if it is."""
+    in_text, in_table = solution.result.outputs[STUDY_DURATION], planned_duration(solution)
+    if in_table is None or figure(in_text, 3) == figure(in_table, 3):
+        return ""
+    return (
+        f" The planned duration is {figure(in_table, 3)} here and {figure(in_text, 3)} in the "
+        "text, which gives it before the size is rounded to whole numbers."
+    )
+
+
 def in_words(solution: Solution) -> str:
     """Say what each row of the sensitivity table keeps, and what follows from that."""
     outputs, kept, consequence = solution.result.outputs, [], ""
-    if screened := _screened(solution):
+    if screened := _fixed_screening(solution):
         kept.append(f"the {screened:,.0f} people screened")
+    elif _SCREENED in outputs:
+        kept.append(f"the {outputs['n_total']:,} {enrolment.subjects_noun(solution)} analysed")
+        consequence = " Screening continues until they are found, so the number screened changes."
     elif _keeps_subjects(solution):
         kept.append(f"the {enrolment.total_in_words(solution)}")
     if enrolment.waits_for_events(solution):
@@ -95,6 +148,13 @@ def in_words(solution: Solution) -> str:
         consequence = " The analysis does not wait for a number of events, so that number changes."
     if _runs_until_events(solution):
         consequence = " The study runs until those events are seen, so its duration changes."
+        consequence += _rounding_in_words(solution)
+    elif expected_events(solution, solution.values):
+        consequence = (
+            " The study continues until those events are seen. Where the planned "
+            f"{enrolment.total_in_words(solution)} are expected to give fewer, it must be extended "
+            "to keep the figure shown."
+        )
     if solution.model.conditional:
         consequence = " A row for an observed value shows what other interim data would have given."
     measure = wording.aim_label(solution)

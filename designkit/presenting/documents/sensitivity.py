@@ -37,7 +37,7 @@ def sensitivity(solution: Solution, sized: Solution | None = None) -> tuple[str,
     moves = [{key: value} | _with_same_effect(solution, key, value) for key, value in changes]
     resized = resolved(sized.result, moves) if resizes else []
     size_columns = _size_columns(sized) if resizes else {}
-    planned_duration = held_fixed.duration(solution, solution.values)
+    planned_duration = held_fixed.planned_duration(solution)
 
     def size_cells(outputs: dict[str, Any]) -> list[str]:
         return [f"{outputs[key]:,}" if key in outputs else "none" for key in size_columns]
@@ -113,7 +113,7 @@ def _explanation(solution: Solution, size_columns: dict[str, str], *, has_levels
         if target is not None and not wording.aims_at_criteria(solution):
             goal += f" of {wording.aim_amount(solution, target, exact=True)}"
         text += f" The sizes in the table are those that {goal} would need"
-        if held_fixed.duration(solution, solution.values) and FOLLOW_UP in solution.result.inputs:
+        if held_fixed.planned_duration(solution) and FOLLOW_UP in solution.result.inputs:
             text += f" with a minimum follow-up of {wording.value_in_words(solution, FOLLOW_UP)}"
         losses, terms = wording.losses_in_words(solution), wording.terms(solution)
         if "n_enrolled" in size_columns:

@@ -37,6 +37,7 @@ class Check(NamedTuple):
     request: str = ""  # for the checklist, where the study was not simulated
     runs: int = 0
     gap: float | None = None  # between a simulated probability and the computed one
+    value: float | None = None  # of the aim, such as the power, as it was simulated
 
 
 def check(result: Result, *, among: int = 1) -> Check:
@@ -62,7 +63,8 @@ def check(result: Result, *, among: int = 1) -> Check:
     text, key = sentence(solution, outputs, runs), _probability_key(solution, outputs)
     gap = abs(outputs[f"simulated_{key}"] - result.outputs[key]) if key else None
     alarm = f"{text} {_remedy(solution, outputs)}" if outputs["verdict"] == "differs" else ""
-    return Check(text, alarm, runs=runs, gap=gap)
+    aim = solution.model.aim.key
+    return Check(text, alarm, runs=runs, gap=gap, value=outputs.get(f"simulated_{aim}"))
 
 
 def _draws_per_run(solution: Solution) -> float:

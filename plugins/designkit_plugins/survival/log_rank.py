@@ -54,6 +54,7 @@ METHODS = {
 # In a simulation, where the scenario gives no survival. Under method: binomial, events are rare.
 _SUBJECTS_PER_EVENT, _SUBJECTS_PER_RARE_EVENT = 3, 1000
 _NORMAL_SCORES = ndtri((np.arange(25) + 0.5) / 25)  # for averaging over a count of events
+_NOTABLE_SHORTFALL = 0.05  # a report gives any greater chance that the events are never reached
 _OTHER_METHODS = [{"method": method} for method in METHODS]
 # The keys that an audit changes, to try two common shortcuts.
 _AS_PROPORTIONS = {
@@ -687,6 +688,36 @@ class LogRank(
             ),
             notes="The hazards are taken to be proportional." if self.proportional else "",
         )
+
+    def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
+        """Return the report's sentences on the model, and on what is done if events fall short."""
+        found = super().findings(trial, answer)
+        # The stopping rules and the exact test's power hold only at their numbers of events.
+        needs_events = bool(trial.counts or trial.sequential or self.sawtoothed)
+        is_expected = found.ends_on_date or "events_expected" in answer.outputs
+        if self.look_times or "n_total" not in answer.outputs or (is_expected and not needs_events):
+            return found
+        sentences = [*found.after_details, *self._shortfall_sentences(trial)]
+        return attrs.evolve(found, after_details=sentences, ends_on_date=False)
+
+    def _shortfall_sentences(self, trial: Trial) -> Iterator[str]:
+        """Yield what an event-driven trial does if its subjects have too few events."""
+        if self.is_timed:
+            chance = float(self._events_ever(trial)[2])
+            if chance > _NOTABLE_SHORTFALL:
+                yield (
+                    f"However long the {{subjects}} are followed, there is a chance of about "
+                    f"{chance:.0%} that they give fewer events than planned; the study is then "
+                    "analysed with the events that it has."
+                )
+        elif trial.counts:
+            yield "Follow-up continues until the planned events are seen."
+        else:
+            what = "enrolment" if self.assumes_follow_up else "enrolment or follow-up"
+            yield (
+                "This number of {subjects} is expected to give the planned events; if it gives "
+                f"fewer, {what} continues until they are seen."
+            )
 
     def _simulated_sizes(self, trial: Trial) -> list[int]:
         """Return each group's size in a simulation, chosen from the events if it is unknown."""
