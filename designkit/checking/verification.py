@@ -85,17 +85,22 @@ def verify_scenarios(
 
 
 def verify(
-    result: Result, runs: int | None, seed: int, allowance: float = POWER_ALLOWANCE
+    result: Result,
+    runs: int | None,
+    seed: int,
+    allowance: float = POWER_ALLOWANCE,
+    *,
+    under_null: bool = True,
 ) -> dict[str, Any]:
     """Simulate a solved study, and return the simulated rates and the verdict.
 
     ``allowance`` is how far the claimed power may be off. With ``runs=None``, more runs are drawn
     while the verdict is unclear. The result is given a warning about anything that could not be
-    simulated.
+    simulated. Without ``under_null``, the type I error rate is not simulated.
     """
     solution = Solution.of(result)
     with solution.blaming():
-        return _simulate_and_compare(solution, runs, seed, allowance)
+        return _simulate_and_compare(solution, runs, seed, allowance, under_null=under_null)
 
 
 def _resized_outputs(result: Result, runs: int, seed: int) -> dict[str, Any]:
@@ -121,7 +126,7 @@ def _generator_for(result: Result, seed: int) -> np.random.Generator:
 
 
 def _simulate_and_compare(
-    solution: Solution, stated_runs: int | None, seed: int, allowance: float
+    solution: Solution, stated_runs: int | None, seed: int, allowance: float, *, under_null: bool
 ) -> dict[str, Any]:
     """Simulate the study's aim and its type I error, and compare them with what is claimed."""
     result, study, rng = solution.result, solution.study, _generator_for(solution.result, seed)
@@ -155,7 +160,8 @@ def _simulate_and_compare(
         share, error = simulate_assurance(model, solution.values, rng, runs)
         found |= {"simulated_assurance": share, "simulated_assurance_se": error}
         differs |= abs(share - result.outputs["assurance"]) > allowance - ndtri(FALSE_ALARM) * error
-    nulls = null_studies(study) if aim.hypotheses else []
+    tests_level = aim.hypotheses and under_null
+    nulls = null_studies(study) if tests_level else []
     if worst := worst_null_rate(study, nulls, rng, runs):
         found |= _rate_outputs(worst, "alpha")
         if solution.model.conditional:
@@ -165,7 +171,7 @@ def _simulate_and_compare(
             differs |= _is_significantly_above(
                 worst, float(study.allowed_level) * (1 + ALPHA_ALLOWANCE)
             )
-    elif aim.hypotheses:
+    elif tests_level:
         result.warn("Not simulated under the null: no value of the effect gives it.")
     return found | {"verdict": _verdict(result, runner, differs=differs)}
 

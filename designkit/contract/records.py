@@ -302,7 +302,8 @@ class Row(NamedTuple):
 
     label: str
     values: Sequence[float | None]
-    form: Literal["number", "chance", "z", "whole"] = "number"
+    # A report gives a chance or a share in percent. An effect is on the scale of the test's own.
+    form: Literal["number", "chance", "p-value", "share", "effect", "z", "whole"] = "number"
 
 
 @attrs.frozen

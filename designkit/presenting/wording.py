@@ -667,7 +667,21 @@ def aim_label(solution: Solution) -> str:
 
 
 def _unconditional_aim_label(solution: Solution) -> str:
-    return "margin of error" if is_margin_of_error(solution) else solution.model.aim.label
+    """Name the aim's measure, with its percentile if it is met only with a given probability."""
+    label = "margin of error" if is_margin_of_error(solution) else solution.model.aim.label
+    chance = solution.result.inputs.get("width_probability")
+    if chance is None or solution.model.aim.is_chance:
+        return label
+    rank = figure(100 * chance)
+    is_teen = rank[-2:-1] == "1"
+    suffix = "th" if is_teen else {"1": "st", "2": "nd", "3": "rd"}.get(rank[-1], "th")
+    return f"{rank}{suffix}-percentile {label}"
+
+
+def shared_aim_label(solutions: Sequence[Solution]) -> str:
+    """Name the measure of all the rows of a grid, whose percentiles may differ."""
+    labels = {aim_label(each) for each in solutions}
+    return labels.pop() if len(labels) == 1 else f"percentile of the {solutions[0].model.aim.label}"
 
 
 def aim_unit(solution: Solution) -> str | None:

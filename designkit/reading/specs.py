@@ -155,7 +155,9 @@ def unusable_keys(top: Mapping[str, Any], scenarios: Iterable[Mapping[str, Any]]
     return {key for key in unusable if key not in vocabulary() and nearest(key, vocabulary())}
 
 
-def _reserve_keys_of_other_plugins(top: YamlMapping, scenarios: list[YamlMapping]) -> list[list[str]]:
+def _reserve_keys_of_other_plugins(
+    top: YamlMapping, scenarios: list[YamlMapping]
+) -> list[list[str]]:
     """Keep a spec's meaning when a plugin gains a key that another one already has.
 
     If one scenario's plugin has always had a top-level key, that key is not inherited by scenarios

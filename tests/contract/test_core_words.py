@@ -18,6 +18,7 @@ OF_THE_CONTRACT = {
     *("adequacy", "excess", "power_at_stated", "n_screened", "design_effect", "half_width"),
     *("reduction", "increase", "reduction0", "vaccine_efficacy0"),
     *("exposure", "parameters", "median", "sd_log", "limit", "coverage"),
+    *("width_probability", "vaccine_efficacy"),  # they change what a report calls a figure
     "r_squared_cluster",  # an argument of Trial.with_covariates
     *("sides", "better"),  # keys of the core, which a test may replace with its own
     # Like design_effect, these are steps of the calculation by hand that an audit retraces.

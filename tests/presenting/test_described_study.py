@@ -60,8 +60,10 @@ def test_the_stopping_rules_are_those_of_the_stated_events(text_of):
     assert "ubjects" not in text
 
 
-def test_another_prevalence_keeps_the_number_screened():
-    rows = rows_of(SCREENING, "Prevalence")
+def test_another_prevalence_keeps_a_given_number_screened():
+    rows = rows_of(
+        SCREENING | {"half_width": None, "n_screened": 480, "solve": "half_width"}, "Prevalence"
+    )
     for row, n in zip(rows, (106, 159), strict=True):  # of 480 at 24% and 36%, less 7%
         k = 0.92 * n
         width = stats.beta.isf(0.025, k + 1, n - k) - stats.beta.ppf(0.025, k, n - k + 1)

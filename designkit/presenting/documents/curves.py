@@ -56,6 +56,7 @@ def choose_axis(solution: Solution, asked: str | None) -> str:
 
 
 def axis_label(solution: Solution, axis: str) -> str:
+    """Return the axis's title: a key's label with its unit, or what the size counts."""
     if axis != SIZE:
         return label_with_unit(solution, axis)
     return sentence(in_protocol_nouns(solution, _size_and_noun(solution)[1]))

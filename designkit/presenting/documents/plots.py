@@ -141,7 +141,7 @@ def _power_panel(
         label: [Solution.of(result) for result in _evenly_sampled(lines[label], _MOST_MARKS)]
         for label in labels
     }
-    y_label = sentence(wording.aim_label(first))
+    y_label = sentence(wording.shared_aim_label([x for line in shown.values() for x in line]))
     if first.model.priors and len(shown) == 1:
         y_label = "Power and assurance"
     y_unit = (
@@ -272,6 +272,7 @@ def _draw_power_curves(
 
 
 def _is_share(solution: Solution, axis: str) -> bool:
+    """Return whether the axis is a key whose values are shown in percent."""
     return axis != curves.SIZE and solution.catalogue.parameters[axis].unit == "share"
 
 

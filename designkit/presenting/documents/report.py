@@ -6,14 +6,25 @@ from decimal import Decimal
 from functools import partial
 from typing import Any
 
+import attrs
 import yaml
 
+from designkit.contract.aims import CRITERIA
 from designkit.contract.common_keys import MARGIN_KEYS
 from designkit.contract.errors import explain, listed
-from designkit.contract.figures import figure
+from designkit.contract.figures import figure, percent
+from designkit.contract.records import Row, Table
 from designkit.contract.sizes import counted
 from designkit.presenting import adequacy, monte_carlo, wording
-from designkit.presenting.documents import checklist, paragraph, plots, simulation_check
+from designkit.presenting.documents import (
+    checklist,
+    curves,
+    enrolment,
+    formula_error,
+    paragraph,
+    plots,
+    simulation_check,
+)
 from designkit.presenting.documents.interim_look import conditional_power_table
 from designkit.presenting.documents.method import method_paragraphs
 from designkit.presenting.documents.renderers import (
@@ -25,7 +36,7 @@ from designkit.presenting.documents.renderers import (
     Listing,
     Picture,
 )
-from designkit.presenting.documents.sensitivity import sensitivity
+from designkit.presenting.documents.sensitivity import is_vaccine_study, sensitivity
 from designkit.presenting.documents.simulation_check import Check
 from designkit.presenting.documents.stated_study import described
 from designkit.presenting.tables import layout
@@ -40,6 +51,7 @@ MOST_SECTIONS = 30  # a document of more scenarios has only tables; a grid is on
 _MOST_REMARKS = 20
 _MOST_COLUMNS = 7  # of figures that fit across a page
 _SMALLEST = Decimal("1e-8")  # the least number that a table writes out
+_SMALLEST_CHANCE = 1e-6  # the same, of a chance in percent
 _ANALYSED = ("n", "n_per_group", "n_total")
 _HEADINGS = {
     "n": "Size",
@@ -65,6 +77,7 @@ class _Numbers:
 
     @property
     def next_table(self) -> str:
+        """The name that the next table will have, as "Table 2"."""
         return f"Table {self.tables + 1}"
 
     def caption(self, title: str) -> Caption:
@@ -98,7 +111,7 @@ def build_report(results: Sequence[Result], *, simulate: bool = True) -> list[Bl
             blocks += [
                 Heading("Overview", 2),
                 numbers.caption("The scenarios"),
-                overview(scenarios),
+                overview(scenarios, checks),
             ]
         for done, scenario in enumerate(scenarios):
             show(done / len(scenarios))
@@ -115,6 +128,7 @@ def build_report(results: Sequence[Result], *, simulate: bool = True) -> list[Bl
 
 
 def _solved(results: Sequence[Result]) -> list[Result]:
+    """Return the results that have no error."""
     return [result for result in results if not result.error]
 
 
@@ -199,6 +213,9 @@ def _shared_heading(key: str, solutions: list[Solution]) -> str:
     """Return a column's heading, without any qualifier or unit that holds only for some rows."""
     first = solutions[0]
     heading = heading_of(key, first)
+    if key.removeprefix("target_").startswith(first.model.aim.key):
+        own, shared = wording.aim_label(first), wording.shared_aim_label(solutions)
+        heading = wording.sentence(heading.replace(own, shared))
     if key == "n_per_group":
         groups = dict.fromkeys(wording.words_of(each).test.group for each in solutions)
         return heading.replace(next(iter(groups)), " or ".join(groups))
@@ -342,11 +359,12 @@ def _section(scenario: list[Result], checks: list[Check], numbers: _Numbers) -> 
         yield Checklist(items)
     yield Heading("Hypotheses and method" if solution.model.aim.hypotheses else "Method", 3)
     yield from method_paragraphs(scenario)
+    caveat = formula_error.caveat(solved, checks)
     if len(scenario) == 1:
-        yield from _tables(study, solution, numbers)
-    yield Heading("Figures", 3)
-    panels = plots.panels_of(solved) if study is solution else plots.stated_panels(study, solution)
-    yield from map(numbers.picture, panels)
+        yield from _tables(study, solution, numbers, caveat)
+    if panels := _panels(study, solution, solved, caveat):
+        yield Heading("Figures", 3)
+        yield from map(numbers.picture, panels)
     wordings = map(wording.words_of, solutions)
     cited = [words for each in wordings for words in (each.analysis, *each.all_designs)]
     cited += [outcome.words for each in solutions for outcome in wording.further_outcomes(each)]
@@ -357,19 +375,56 @@ def _section(scenario: list[Result], checks: list[Check], numbers: _Numbers) -> 
     yield Listing(reproducing_spec(scenario))
 
 
-def _tables(solution: Solution, sized: Solution, numbers: _Numbers) -> Iterator[Block]:
+def _panels(
+    study: Solution, sized: Solution, solved: list[Result], caveat: str
+) -> list[plots.Panel]:
+    """Return the figures of a section, with the ``caveat`` on the formula under its power curve."""
+    panels = plots.panels_of(solved) if study is sized else plots.stated_panels(study, sized)
+    if len(solved) == 1 and study.study.seen.ended:  # it has no power curve
+        return panels
+    curve, *charts = panels
+    if study.model.aim is CRITERIA and curves.choose_axis(study, None) == curves.SIZE:
+        return charts  # the curve would be the size over a constant
+    return [curve._replace(caption=f"{curve.caption} {caveat}".rstrip()), *charts]
+
+
+def _in_protocol_terms(solution: Solution, table: Table) -> Grid:
+    """Format a plugin's table as the text would: in percent, and by any vaccine efficacy."""
+    effect, rows = solution.study.effect, []
+    is_vaccine = effect and effect.ratio and is_vaccine_study(solution)
+    for row in table.rows:
+        rows.append(row._replace(label=wording.in_protocol_nouns(solution, row.label)))
+        if effect and is_vaccine and row.form == "effect":
+            efficacies = [None if ratio is None else 1 - ratio for ratio in row.values]
+            label = row.label.replace(effect.label, "observed vaccine efficacy")
+            rows.append(Row(label, efficacies, "share"))
+    return layout.as_grid(attrs.evolve(table, rows=rows), _protocol_cell)
+
+
+def _protocol_cell(value: float | None, form: str) -> str:
+    """Format a value of a plugin's table. A chance under 10% keeps two decimals, as alpha needs."""
+    if value is None or form not in ("chance", "share"):
+        return _as_in_text(layout.cell_text(value, form))
+    if form == "share":
+        return wording.level_in_percent(value, 3)
+    if 0 < value < _SMALLEST_CHANCE:
+        return f"under {percent(_SMALLEST_CHANCE)}"
+    return f"{value:.2%}" if 0.001 <= value < 0.1 else percent(value)
+
+
+def _tables(solution: Solution, sized: Solution, numbers: _Numbers, caveat: str) -> Iterator[Block]:
     """Yield one scenario's tables: conditional power, those of its plugins, and sensitivity.
 
-    They are of the study that the text describes. ``sized`` is the scenario as it was solved.
+    They are of the study that the text describes. ``sized`` is the scenario as it was solved,
+    and ``caveat`` says how far its formula is off, if it is.
     """
     is_beside_stated = solution is sized and adequacy.stated_sizes(solution.result)
     if conditional_powers := conditional_power_table(solution):
         yield numbers.caption("Conditional power under each assumption")
         yield conditional_powers
-    for title, table in layout.own_tables(solution):
-        yield numbers.caption(title + (", at the computed size" if is_beside_stated else ""))
-        for row in table.rows:
-            row[:] = [wording.in_protocol_nouns(solution, row[0]), *map(_as_in_text, row[1:])]
+    for own in layout.plugin_tables(solution):
+        yield numbers.caption(own.title + (", at the computed size" if is_beside_stated else ""))
+        table = _in_protocol_terms(solution, own)
         for start in range(1, len(table.header), _MOST_COLUMNS):
             part = slice(start, start + _MOST_COLUMNS)
             header, *rows = ([row[0], *row[part]] for row in (table.header, *table.rows))
@@ -377,7 +432,7 @@ def _tables(solution: Solution, sized: Solution, numbers: _Numbers) -> Iterator[
     if not solution.study.seen.ended and (found := sensitivity(solution, sized)):
         explanation, table = found
         yield Heading("Sensitivity to the assumptions", 3)
-        yield explanation
+        yield f"{explanation} {caveat}".rstrip()
         yield numbers.caption("Results when one assumption is changed")
         yield table
 
@@ -387,18 +442,23 @@ def name_of(result: Result) -> str:
     return layout.without_folders(result.name or "Scenario", result)
 
 
-def overview(scenarios: Sequence[list[Result]]) -> Grid:
+def overview(
+    scenarios: Sequence[list[Result]], checks: dict[int, list[Check]] | None = None
+) -> Grid:
     """Build the table with each scenario's size and power, and its stated size if any has one."""
     solved = list(map(_solved, scenarios))
     solutions = [Solution.of(results[0]) if results else None for results in solved]
-    measures = {wording.aim_label(each) for each in solutions if each}
+    measures = {wording.shared_aim_label(layout.representative_solutions(x)) for x in solved if x}
     common_measure = measures.pop() if len(measures) == 1 else ""
     rows = []
-    for scenario, results, solution in zip(scenarios, solved, solutions, strict=True):
+    for index, (scenario, results, solution) in enumerate(
+        zip(scenarios, solved, solutions, strict=True)
+    ):
         stated, size, achieved = "", "", "not solved"
         if solution is not None:
             stated, size = _stated_cell(solution, results), _size_cell(solution, results)
-            achieved = _achieved_cell(solution, results, with_label=not common_measure)
+            its_checks = (checks or {}).get(index, [])
+            achieved = _achieved_cell(solution, results, its_checks, with_label=not common_measure)
         # What is stated comes first, so that the computed size is not taken for the protocol's.
         rows.append([*_identifying_cells(scenario[0]), stated, size, achieved])
     header, measure = ["Scenario", "Source", "Test"], wording.sentence(common_measure or "achieved")
@@ -431,7 +491,7 @@ def _output_range(results: list[Result], key: str, show: Callable[[Any], str]) -
 
 
 def _size_cell(solution: Solution, results: list[Result]) -> str:
-    """Return the total to enrol, or the number of events where no subjects are counted."""
+    """Return the numbers screened, enrolled and analysed; the events if no subjects are counted."""
     size = _output_range(results, "n_total", "{:,}".format)
     if (enrolled := _output_range(results, "n_enrolled", "{:,}".format)) not in ("", size):
         size = f"{enrolled} {wording.terms(solution).enrolled}, {size} analysed"
@@ -439,17 +499,30 @@ def _size_cell(solution: Solution, results: list[Result]) -> str:
         size = f"{events} events"
     if not solution.catalogue.test.counts_everyone:
         size += f" {wording.words_of(solution).test.subjects}"
+    if screened := _output_range(results, "n_screened", "{:,}".format):
+        found = _output_range(results, "n_total", "{:,}".format)
+        size = f"about {screened} screened, for {found} {enrolment.subjects_noun(solution)}"
     return f"at most {size}" if len(results) == 1 and wording.may_stop(solution) else size
 
 
-def _achieved_cell(solution: Solution, results: list[Result], *, with_label: bool) -> str:
+def _achieved_cell(
+    solution: Solution, results: list[Result], checks: Sequence[Check], *, with_label: bool
+) -> str:
     """Return the power, or the value of another aim, at the computed size."""
     if solution.study.seen.ended:
         return "the study has ended"
+    if solution.model.aim is CRITERIA:
+        shares = [each.outputs[CRITERIA.key] for each in results]
+        if min(shares) >= 1 - 1e-9:
+            return "meets every criterion"
+        return f"{_output_range(results, CRITERIA.key, '{:.1%}'.format)} of the size needed"
     value = _output_range(results, solution.model.aim.key, partial(wording.aim_value, solution))
     if all(map(monte_carlo.is_simulated, results)):
         value += " (simulated)"
-    return f"{wording.aim_label(solution)} {value}" if with_label else value
+    solutions = layout.representative_solutions(results)
+    if formula_error.caveat(results, checks):
+        value += " (by a formula that is in doubt)"
+    return f"{wording.shared_aim_label(solutions)} {value}" if with_label else value
 
 
 def _stated_cell(solution: Solution, results: list[Result]) -> str:

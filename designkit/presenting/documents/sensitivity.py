@@ -1,107 +1,243 @@
 """The sensitivity table: power and size when one assumption at a time is changed."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, TypeAlias
 
+import attrs
 import numpy as np
 
 from designkit.contract.abilities import Topic, abilities_of
-from designkit.contract.aims import POWER
+from designkit.contract.aims import CRITERIA, POWER
+from designkit.contract.common_keys import ACCURACIES
 from designkit.contract.effects import with_effect
+from designkit.contract.errors import Failure, Fault, UnreachableError
 from designkit.contract.events import FOLLOW_UP
 from designkit.contract.figures import figure
 from designkit.contract.parameters import Parameter
 from designkit.contract.records import Effect
+from designkit.numerics.arrays import Columns
 from designkit.presenting import monte_carlo, wording
 from designkit.presenting.documents import curves, enrolment, held_fixed, nearby
 from designkit.presenting.documents.interim_look import as_percent
 from designkit.presenting.tables.layout import Grid
+from designkit.solving.results import Result
 from designkit.solving.solution import Solution, resolved
 from designkit.solving.study import Study
 
 _MOVES = (-0.2, -0.1, 0.1, 0.2)  # relative changes of the effect; other keys take the largest
-_NEVER = "events never reached"
+_NONE, _NEVER = "none", "events never reached"
+
+Value: TypeAlias = float | list[float]
+
+
+class _Change(NamedTuple):
+    """Another value for one assumption, with any change of the effect's key that it brings."""
+
+    key: str
+    value: Value
+    others: dict[str, float]
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        """The changed keys, as a spec would give them."""
+        return {self.key: self.value} | self.others
+
+
+class _Row(NamedTuple):
+    """What one change gives."""
+
+    cells: list[str]  # from the power to the sizes
+    level: str = ""  # the type I error rate, in the row of a reference value
+    note: str = ""  # why some cells have no figure
+
+
+@attrs.frozen(slots=False)
+class _Columns:
+    """The columns of results. For a study at a stated size, ``sized`` gives the sizes needed."""
+
+    solution: Solution
+    sized: Solution
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether solving each row again would take a search by simulation or by enumeration."""
+        return self.solution.model.is_simulated or self.solution.catalogue.has_own_search
+
+    @cached_property
+    def sizes(self) -> dict[str, str]:
+        """The heading of each column of sizes needed, by its output."""
+        resizes = self.sized.question.is_size and not self.is_costly
+        return _size_columns(self.sized) if resizes else {}
+
+    @property
+    def has_aim(self) -> bool:
+        """Whether the aim has a column. Its criteria are sizes, so the sizes needed replace it."""
+        return not (self.solution.model.aim is CRITERIA and self.sizes)
+
+    @cached_property
+    def has_duration(self) -> bool:
+        return held_fixed.planned_duration(self.solution) is not None
+
+    @cached_property
+    def has_events(self) -> bool:
+        """Whether a column gives the events that the planned subjects are expected to have."""
+        return held_fixed.expected_events(self.solution, self.solution.values) is not None
+
+    def header(self) -> list[str]:
+        solution = self.solution
+        unit = solution.result.inputs.get("unit") or "time units"
+        subjects = enrolment.subjects_noun(solution)
+        return [
+            *([wording.sentence(wording.aim_label(solution))] if self.has_aim else []),
+            *([f"Duration ({unit})"] if self.has_duration else []),
+            *([f"Events expected of the planned {subjects}"] if self.has_events else []),
+            *self.sizes.values(),
+        ]
+
+    def cells(self, achieved: float, values: Columns, outputs: Mapping[str, Any]) -> list[str]:
+        """Format the power at these values, what follows from them, and the sizes needed."""
+        solution, aim = self.solution, self.solution.model.aim
+        shown = as_percent(achieved) if aim.is_chance else wording.aim_amount(solution, achieved)
+        cells = [f"{achieved:.1%}" if aim is CRITERIA else shown] if self.has_aim else []
+        if self.has_duration:
+            cells.append(figure(held_fixed.duration(solution, values), 3))
+        if self.has_events:
+            cells.append(f"{held_fixed.expected_events(solution, values):,.0f}")
+        return cells + self.size_cells(outputs)
+
+    def size_cells(self, outputs: Mapping[str, Any]) -> list[str]:
+        return [f"{outputs[key]:,}" if key in outputs else _NONE for key in self.sizes]
 
 
 def sensitivity(solution: Solution, sized: Solution | None = None) -> tuple[str, Grid] | None:
-    """Return the sensitivity table after its explanation, or None if no change has an effect.
+    """Return the explanation of the sensitivity table, and the table; None if nothing has effect.
 
     For a study at a stated size, ``sized`` is the scenario that gives the sizes needed.
     """
-    sized = sized or solution
-    studies = (solution.study, *solution.study.outcomes.values())
-    changes = [x for study in studies for x in _effect_changes(solution, study)]
-    changes += _other_changes(solution)
-    is_costly = solution.model.is_simulated or solution.catalogue.has_own_search
-    resizes = sized.question.is_size and not is_costly
-    moves = [{key: value} | _with_same_effect(solution, key, value) for key, value in changes]
-    resized = resolved(sized.result, moves) if resizes else []
-    size_columns = _size_columns(sized) if resizes else {}
-    planned_duration = held_fixed.planned_duration(solution)
-
-    def size_cells(outputs: dict[str, Any]) -> list[str]:
-        return [f"{outputs[key]:,}" if key in outputs else "none" for key in size_columns]
-
-    def result_cells(achieved: float, duration: float | None, outputs: dict[str, Any]) -> list[str]:
-        durations = [figure(duration, 3)] if planned_duration else []
-        is_chance = solution.model.aim.is_chance
-        shown = as_percent(achieved) if is_chance else wording.aim_amount(solution, achieved)
-        return [shown, *durations, *size_cells(outputs)]
-
-    as_designed = [*result_cells(solution.achieved, planned_duration, sized.result.outputs), ""]
+    columns = _Columns(solution, sized or solution)
+    changes = list(_changes(solution))
+    solved: Sequence[Result | None] = [None] * len(changes)
+    is_plain = solution.result.solved == solution.model.aim.key and not solution.model.conditional
+    if columns.sizes or (is_plain and not columns.is_costly):
+        solved = resolved(columns.sized.result, [change.keys for change in changes])
+    planned = held_fixed.values_with(solution, {}) or solution.values
+    as_designed = columns.cells(solution.achieved, planned, columns.sized.result.outputs)
     unchanged = as_designed
     if solution.model.is_simulated and changes:  # with the rows' own random numbers
-        again = nearby.achieved(solution, solution.values)[0]
-        unchanged = [*result_cells(again, planned_duration, {}), ""]
-    rows, influential_keys = [], set()
-    for index, (key, value) in enumerate(changes):
-        values = held_fixed.values_with(solution, moves[index])
-        outputs = resized[index].outputs if resizes else {}
-        if (level := _level_with(solution, key, value)) is not None:
-            # The protocol fixes the reference value of the test, so only the true one changes.
-            cells = [*[""] * (len(as_designed) - 1), as_percent(level)]
-            moves[index] = {key: value}
-        elif values is None:
-            continue
-        elif not np.isnan(achieved := float(nearby.achieved(solution, values)[0])):
-            cells = [*result_cells(achieved, held_fixed.duration(solution, values), outputs), ""]
-        elif held_fixed.lacks_events(solution, values):
-            cells = ["none", _NEVER, *size_cells(outputs), ""]
-        else:
-            continue
-        if cells != unchanged:
-            influential_keys.add(key)
-        rows.append(
-            (key, [_label(solution, key), wording.grid_value(solution, key, value), *cells])
-        )
-    if not influential_keys:
+        unchanged = columns.cells(nearby.achieved(solution, solution.values)[0], planned, {})
+    found = ((x, _row(columns, x, result)) for x, result in zip(changes, solved, strict=True))
+    rows = [(change, row) for change, row in found if row]
+    influential = {change.key for change, row in rows if row.cells != unchanged}
+    has_idle_keys = any(change.key not in influential for change, _ in rows)
+    if not (rows := [(change, row) for change, row in rows if change.key in influential]):
         return None
+    header = ["Assumption", "Value", *columns.header()]
     table = [["All as designed", "", *as_designed]]
-    table += [row for key, row in rows if key in influential_keys]
-    header = ["Assumption", "Value", wording.sentence(wording.aim_label(solution))]
-    if planned_duration:
-        header.append(f"Duration ({solution.result.inputs.get('unit') or 'time units'})")
-    header += size_columns.values()
-    has_levels = any(row[-1] for row in table)
-    text = held_fixed.in_words(solution)
-    if any(_NEVER in row for row in table):
-        text += " In some rows, these participants can never give that many events."
-    text += _same_effect_sentence(solution, [x for x in moves if next(iter(x)) in influential_keys])
-    text += _explanation(sized, size_columns, has_levels=has_levels)
-    if not has_levels:
-        return text, Grid(header, [row[:-1] for row in table])
-    level = solution.result.outputs.get(monte_carlo.LEVEL) if solution.model.is_simulated else None
-    level = level or _rejection_rate(solution, float(solution.study.trial.null))
-    table[0][-1] = "" if level is None else as_percent(level)
-    return text, Grid([*header, "Type I error"], table)
+    table += [[*_label_and_value(solution, change), *row.cells] for change, row in rows]
+    if has_levels := any(row.level for _, row in rows):
+        heading, level = _planned_level(solution)
+        header.append(heading)
+        for line, cell in zip(table, [level, *(row.level for _, row in rows)], strict=True):
+            line.append(cell)
+    text = held_fixed.in_words(solution) if columns.has_aim else "Each row changes one assumption."
+    text += _same_effect_sentence(solution, [x.keys for x, row in rows if not row.level])
+    text += _explanation(columns.sized, columns.sizes, has_levels=has_levels)
+    if has_idle_keys:
+        text += " Assumptions that change none of these figures are left out."
+    notes = dict.fromkeys(row.note for _, row in rows if row.note)
+    return " ".join([text, *notes]), Grid(header, table)
 
 
-def _label(solution: Solution, key: str) -> str:
-    """Name a row's key. At an interim analysis, one that was also observed is called planned."""
+def _changes(solution: Solution) -> Iterator[_Change]:
+    """Yield the change of each row: those of the effects, and then of the other assumptions."""
+    studies = (solution.study, *solution.study.outcomes.values())
+    effects = (change for study in studies for change in _effect_changes(solution, study))
+    for key, value in (*effects, *_other_changes(solution)):
+        yield _Change(key, value, _with_same_effect(solution, key, value))
+    for key, values in _list_changes(solution):
+        yield _Change(key, values, {})
+
+
+def _row(columns: _Columns, change: _Change, solved: Result | None) -> _Row | None:
+    """Return what a change gives, or None if the table has no such row.
+
+    ``solved`` is the scenario solved again with the change, for its size or its power, or None.
+    """
+    solution, key, value = columns.solution, change.key, change.value
+    width = len(columns.header())
+    if isinstance(value, list):
+        choices = {**solution.model.choices, key: tuple(value)}
+        solution = attrs.evolve(solution, model=attrs.evolve(solution.model, choices=choices))
+    elif (effect := _effect_under_other_reference(solution, key, value)) is not None:
+        level = _rejection_rate(solution, effect) if _has_historical_reference(solution) else None
+        return None if level is None else _Row([""] * width, as_percent(level))
+    values = held_fixed.values_with(solution, {} if isinstance(value, list) else change.keys)
+    if values is None:
+        return None
+    achieved = float(nearby.achieved(solution, values)[0])
+    outputs, error = (solved.outputs, solved.error) if solved else ({}, None)
+    if np.isnan(achieved):
+        if not held_fixed.lacks_events(solution, values):
+            return None
+        note = "In some rows, these participants can never give that many events."
+        return _Row([_NONE, _NEVER, *columns.size_cells(outputs)], note=note)
+    cells = columns.cells(achieved, values, outputs)
+    label, shown = _label_and_value(solution, change)
+    where = f"Where the {label[0].lower() + label[1:]} is {shown}"
+    if error and error.code != UnreachableError.code:
+        note = f"{where}, the study cannot be computed. {_reason(solution, error)}"
+        return _Row([_NONE] * width, note=note)
+    note = f"{where}, no size reaches the target." if error and columns.sizes else ""
+    return _Row(cells, note=note)
+
+
+def _reason(solution: Solution, error: Failure) -> str:
+    """Return the first sentence of an error, which gives its reason, after its key's label."""
+    fault = next(iter(error.faults.values()), Fault(None, error.message))
+    reason = next(wording.split_sentences([fault.message]))
+    if fault.key is None:
+        return reason
+    return f"For the {wording.key_label(solution, fault.key)}, {reason[0].lower() + reason[1:]}"
+
+
+def is_vaccine_study(solution: Solution) -> bool:
+    """Return whether the scenario gives its effect as a vaccine efficacy."""
+    return "vaccine_efficacy" in solution.result.inputs
+
+
+def _label_and_value(solution: Solution, change: _Change) -> tuple[str, str]:
+    """Name a row's key and format its value, as the protocol would.
+
+    The baseline of a vaccine study is an attack rate. At an interim analysis, a key that was also
+    observed is called planned.
+    """
+    key, value, catalogue = change.key, change.value, solution.catalogue
+    is_risk = key in catalogue.with_role("baseline") and catalogue.parameters[key].unit == "share"
+    if is_vaccine_study(solution) and is_risk and not isinstance(value, list):
+        is_survival = solution.study.abilities.outcome_kind == "time-to-event"
+        rate = wording.level_in_percent(1 - value if is_survival else value)
+        return wording.in_protocol(solution, "Attack rate {trial in|among} {group2}"), rate
     label = wording.qualified_label(solution, key)
-    if solution.model.conditional and f"{key}_interim" in solution.catalogue.parameters:
+    if solution.model.conditional and f"{key}_interim" in catalogue.parameters:
         label = f"planned {label.removeprefix('true ')}"
-    return wording.sentence(wording.in_protocol_nouns(solution, label))
+    label = wording.sentence(wording.in_protocol_nouns(solution, label))
+    return label, wording.grid_value(solution, key, value)
+
+
+def _planned_level(solution: Solution) -> tuple[str, str]:
+    """Return the heading of the column of type I error rates, and its cell for the planned study.
+
+    A formula that only returns alpha there gives the nominal rate, which need not be the true one.
+    """
+    study, is_simulated = solution.study, solution.model.is_simulated
+    level = solution.result.outputs.get(monte_carlo.LEVEL) if is_simulated else None
+    level = level or _rejection_rate(solution, float(study.trial.null))
+    shown = "" if level is None else as_percent(level)
+    if is_simulated or study.sawtoothed or solution.catalogue.has_own_search:
+        return "Type I error", shown
+    is_nominal = shown == as_percent(float(study.trial.alpha))
+    return "Type I error, by formula", f"{shown} (nominal)" if is_nominal else shown
 
 
 def _explanation(solution: Solution, size_columns: dict[str, str], *, has_levels: bool) -> str:
@@ -109,7 +245,7 @@ def _explanation(solution: Solution, size_columns: dict[str, str], *, has_levels
     text = ""
     if size_columns:
         target = solution.result.inputs.get(solution.model.aim.key)
-        goal = "the target"
+        goal = "the criteria" if wording.aims_at_criteria(solution) else "the target"
         if target is not None and not wording.aims_at_criteria(solution):
             goal += f" of {wording.aim_amount(solution, target, exact=True)}"
         text += f" The sizes in the table are those that {goal} would need"
@@ -123,8 +259,10 @@ def _explanation(solution: Solution, size_columns: dict[str, str], *, has_levels
         text += "."
     if has_levels:
         text += (
-            " A row for the reference value gives the type I error: the chance of a false claim if "
-            "that value is the true one, and the study is analysed against the planned one."
+            " The rows for the reference value apply if it is an estimate, as from historical "
+            "controls, and not a fixed goal. They give the type I error: the chance of a false "
+            "claim if that value is the true one, and the study is analysed against the planned "
+            "one."
         )
     if precision := nearby.precision_in_words([solution]):
         text += f" Each figure below the first row is from {precision}."
@@ -181,9 +319,20 @@ def _same_effect_sentence(solution: Solution, moves: list[dict[str, float]]) -> 
     return "".join(sentences)
 
 
-def _level_with(solution: Solution, key: str, value: float) -> float | None:
-    """Return the type I error rate if the true reference value of a one-group test is ``value``.
+def _has_historical_reference(solution: Solution) -> bool:
+    """Return whether one group's reference value may stand for controls, and so may be wrong.
 
+    That of a test's accuracy or of a survey is a chosen goal: a study that exceeds it is right.
+    """
+    terms = wording.terms(solution)
+    is_diagnostic = solution.result.inputs.get("study_type") == "diagnostic"
+    return not (is_diagnostic or terms.of_margins or terms.proportion in ACCURACIES)
+
+
+def _effect_under_other_reference(solution: Solution, key: str, value: float) -> float | None:
+    """Return the effect that one group seems to have, if it only equals a reference of ``value``.
+
+    The protocol fixes the reference value of the test, so only the true one changes.
     Return None if the study has no external reference value, or if ``key`` is not that value.
     """
     study, model, effect_key = solution.study, solution.model, solution.key_with_role("effect")
@@ -201,17 +350,16 @@ def _level_with(solution: Solution, key: str, value: float) -> float | None:
         return _effect_with(solution, dict.fromkeys(changed, value)) or effect
 
     if effect.absolute and (moved := effect_with(key).absolute):
-        shift = float(moved[1] - effect.absolute[1])
-        return _rejection_rate(solution, shift) if shift else None
+        return float(moved[1] - effect.absolute[1]) or None
     # A key is the reference value if there is no effect once the effect's key moves with it.
     together, alone = (effect_with(str(effect_key), *keys).value for keys in ([key], []))
     if together != effect.null or alone == effect.null:
         return None
-    return _rejection_rate(solution, float(alone))
+    return float(alone)
 
 
 def _rejection_rate(solution: Solution, effect: float) -> float | None:
-    """Return the probability that the planned study rejects at this true effect, if it is valid."""
+    """Return the chance that the planned study rejects at this true effect; None if invalid."""
     with np.errstate(all="ignore"):
         test = with_effect(solution.study.given_test, effect)
         if test is None:
@@ -298,6 +446,26 @@ def _other_changes(solution: Solution) -> Iterator[tuple[str, float]]:
             here = float(solution.values[key][0])
             values = _nearby_values(parameter, here, of_a_design=of_a_design)
             yield from ((key, x) for x in values if not _changes_the_plan(solution, key, x))
+
+
+def _list_changes(solution: Solution) -> Iterator[tuple[str, list[float]]]:
+    """Yield a lower and a higher list for each assumption of a design that is a list.
+
+    Correlations move by half of themselves. Shares that remain in the study have their losses
+    halved and doubled.
+    """
+    catalogue, words = solution.catalogue, wording.words_of(solution).by_plugin
+    for key, parameter in catalogue.own.items():
+        given, own_words = solution.model.choices.get(key), words.get(catalogue.owners[key].name)
+        if not (isinstance(given, tuple) and own_words):
+            continue
+        if parameter.one_for_all:
+            lists = [np.array(given) * factor for factor in (0.5, 1.5)]
+        elif parameter.unit == "share" and own_words.counts_losses:
+            lists = [1 - (1 - np.array(given)) * factor for factor in (2, 0.5)]
+        else:
+            continue
+        yield from ((key, x.round(12).tolist()) for x in lists if parameter.admits(x).all())
 
 
 def _changes_the_plan(solution: Solution, key: str, value: float) -> bool:

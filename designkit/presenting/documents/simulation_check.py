@@ -26,6 +26,7 @@ _DRAWS_FOR_A_DOCUMENT, _DRAWS_FOR_A_STUDY = 40_000_000, 20_000_000
 _RUNS = (10_000, 5_000, 2_000, 1_000)  # the most of these that the budget allows are drawn
 _FEW_RUNS = 2_000  # with no more, a sentence gives the Monte Carlo error
 _TOO_LARGE = "Check the answer with designkit verify: the study is too large to simulate here."
+_NOT_UNDER_NULL = "Check the type I error rate with designkit verify: it was not simulated here."
 _NOT_DRAWN = "Check the answer by other means: this study cannot be simulated in full."
 
 
@@ -34,7 +35,7 @@ class Check(NamedTuple):
 
     sentence: str = ""  # the result, for the protocol's text
     alarm: str = ""  # where the result differs from the answer: how, and the remedy
-    request: str = ""  # for the checklist, where the study was not simulated
+    request: str = ""  # for the checklist, where the study was not simulated in full
     runs: int = 0
     gap: float | None = None  # between a simulated probability and the computed one
     value: float | None = None  # of the aim, such as the power, as it was simulated
@@ -49,11 +50,12 @@ def check(result: Result, *, among: int = 1) -> Check:
     budget = min(_DRAWS_FOR_A_DOCUMENT / among, _DRAWS_FOR_A_STUDY)
     try:
         with solution.blaming():
-            draws = _draws_per_run(solution)
-        if not (runs := next((each for each in _RUNS if each * draws <= budget), 0)):
+            under_null = bool(_runs_within(budget, solution, under_null=True))
+            runs = _runs_within(budget, solution, under_null=under_null)
+        if not runs:
             return Check(request=_TOO_LARGE)
         checked = copy.copy(result)  # the simulation adds warnings to it
-        outputs = verify(checked, runs, SEED)
+        outputs = verify(checked, runs, SEED, under_null=under_null)
     except DesignkitError as error:
         return Check(request=f"{_NOT_DRAWN} {wording.sentence(error.message)}")
     if outputs["verdict"] == NOT_SIMULATED:
@@ -63,17 +65,21 @@ def check(result: Result, *, among: int = 1) -> Check:
     text, key = sentence(solution, outputs, runs), _probability_key(solution, outputs)
     gap = abs(outputs[f"simulated_{key}"] - result.outputs[key]) if key else None
     alarm = f"{text} {_remedy(solution, outputs)}" if outputs["verdict"] == "differs" else ""
-    aim = solution.model.aim.key
-    return Check(text, alarm, runs=runs, gap=gap, value=outputs.get(f"simulated_{aim}"))
+    value = outputs.get(f"simulated_{solution.model.aim.key}")
+    return Check(text, alarm, "" if under_null else _NOT_UNDER_NULL, runs, gap, value)
 
 
-def _draws_per_run(solution: Solution) -> float:
-    """Estimate the values that one run draws: as planned, under each null, and under any priors."""
+def _runs_within(budget: float, solution: Solution, *, under_null: bool) -> int:
+    """Return the most runs that a budget of draws allows, or 0 if it allows too few.
+
+    A run draws each outcome as planned, under any priors, and with ``under_null`` under each null.
+    """
     study, model = solution.study, solution.model
     outcomes = 1 + len(study.outcomes)
-    nulls = outcomes * len(null_studies(study)) if model.aim.hypotheses else 0
+    nulls = outcomes * len(null_studies(study)) if model.aim.hypotheses and under_null else 0
     draws = float(Runner(study, study, np.random.default_rng(SEED)).draws_per_run)
-    return draws * outcomes * (1 + nulls + bool(model.priors))
+    draws *= outcomes * (1 + nulls + bool(model.priors))
+    return next((runs for runs in _RUNS if runs * draws <= budget), 0)
 
 
 def _probability_key(solution: Solution, outputs: Mapping[str, Any]) -> str | None:

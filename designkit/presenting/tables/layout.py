@@ -198,10 +198,15 @@ def pivot_table(results: Sequence[Result], across: str, shown: str) -> Grid:
 
 
 def own_tables(solution: Solution, *, narrow: bool = False) -> list[tuple[str, Grid]]:
-    """Return the plugins' tables, and one of the other outputs that are lists, with titles.
+    """Return the `plugin_tables` as text, each with its title.
 
     With ``narrow``, columns are numbered even if they have names.
     """
+    return [(x.title, as_grid(x, cell_text, narrow=narrow)) for x in plugin_tables(solution)]
+
+
+def plugin_tables(solution: Solution) -> list[Table]:
+    """Return the plugins' tables that have rows, and one of the other outputs that are lists."""
     findings = findings_of(solution)
     tables = [table for each in findings for table in each.tables]
     said = {key for each in findings for key in each.said}
@@ -211,15 +216,16 @@ def own_tables(solution: Solution, *, narrow: bool = False) -> list[tuple[str, G
         if isinstance(values, list) and key not in said and any(x is not None for x in values)
     ]
     numbered = "Look" if solution.study.trial.sequential else ""
-    tables += [Table("Details", numbered, rest)] if rest else []
-    return [(table.title, _as_grid(table, narrow)) for table in tables if table.rows]
+    return [table for table in (*tables, Table("Details", numbered, rest)) if table.rows]
 
 
-def _as_grid(table: Table, narrow: bool) -> Grid:
-    """Format a plugin's table as rows of text, under named or numbered columns."""
+def as_grid(
+    table: Table, show: Callable[[float | None, str], str], *, narrow: bool = False
+) -> Grid:
+    """Format a plugin's table under named or numbered columns. ``show`` is like `cell_text`."""
     count = max(len(row.values) for row in table.rows)
     rows = [
-        [row.label, *(_cell(x, row.form) for x in row.values), *[""] * (count - len(row.values))]
+        [row.label, *(show(x, row.form) for x in row.values), *[""] * (count - len(row.values))]
         for row in table.rows
     ]
     names = () if narrow else table.columns
@@ -227,13 +233,15 @@ def _as_grid(table: Table, narrow: bool) -> Grid:
     return Grid([table.numbered, *columns], rows)
 
 
-def _cell(value: float | None, form: str) -> str:
+def cell_text(value: float | None, form: str) -> str:
     """Format a value of a plugin's table, by the form of its row."""
     if value is None:
         return "none"
-    if form == "number":
+    if form in ("number", "share", "effect"):
         return figure(value, 4)
-    return probability(value) if form == "chance" else f"{value:.{3 if form == 'z' else 0}f}"
+    if form in ("chance", "p-value"):
+        return probability(value)
+    return f"{value:.{3 if form == 'z' else 0}f}"
 
 
 class Remark(NamedTuple):
