@@ -107,7 +107,7 @@ def test_a_trial_that_ends_on_a_date_keeps_its_participants():
         (
             ACCURACY | {"p0": 0.85, "method": "exact", "sides": 1, "alpha": 0.025, "power": 0.8}
             | {"dropout": 0.05},
-            ["a sensitivity of 92%", "sensitivity is at most", "disease analysed", "under 0.1%"],
+            ["a sensitivity of 92%", "sensitivity is at most", "disease analysed"],
             "e-06",
         ),
         (

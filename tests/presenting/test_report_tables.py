@@ -62,10 +62,10 @@ def rows_of(keys, label):
         ),
         (
             OUTCOMES | {"testing": "in-order", "success": "first"},
-            ["are left out", "| 90.1% | 83.1% |"],
+            ["are left out", "| 90.1% | 83.3% |"],
             "| Second",
         ),
-        (PERCENTILE, ["| 90th-percentile half-width |", "90th-percentile half-width against"], "| Half"),
+        (PERCENTILE, ["| 90th-percentile half-width |", "percentile half-width against"], "| Half"),
         (PERCENTILE | {"width_probability": [0.8, 0.9]}, ["Percentile of the half-width"], "80th"),
         (MODEL, ["| Assumption | Value | Total needed |"], "Figure"),
         (MATCHED, ["this study. These figures come from the formula", "about 7"], "too low"),

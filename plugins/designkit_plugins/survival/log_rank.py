@@ -697,13 +697,15 @@ class LogRank(
         is_expected = found.ends_on_date or "events_expected" in answer.outputs
         if self.look_times or "n_total" not in answer.outputs or (is_expected and not needs_events):
             return found
-        sentences = [*found.after_details, *self._shortfall_sentences(trial)]
+        sentences = [*found.after_details, *self._shortfall_sentences(trial, answer)]
         return attrs.evolve(found, after_details=sentences, ends_on_date=False)
 
-    def _shortfall_sentences(self, trial: Trial) -> Iterator[str]:
+    def _shortfall_sentences(self, trial: Trial, answer: dk.Answer) -> Iterator[str]:
         """Yield what an event-driven trial does if its subjects have too few events."""
         if self.is_timed:
-            chance = float(self._events_ever(trial)[2])
+            mean, sd, _ = self._events_ever(trial)
+            rounding = answer.outputs["n_total"] / keys.total_subjects(trial)
+            chance = float(ndtr((answer.outputs["events"] - 0.5 - mean * rounding) / sd))
             if chance > _NOTABLE_SHORTFALL:
                 yield (
                     f"However long the {{subjects}} are followed, there is a chance of about "
