@@ -1,5 +1,6 @@
 """The keys that the core adds to those of a test and a design."""
 
+from functools import lru_cache
 from typing import Any
 
 import attrs
@@ -147,6 +148,7 @@ RESERVED = {
 }
 
 
+@lru_cache(maxsize=4096)
 def stated(key: str, *, is_list: bool = False) -> Parameter:
     """Declare a key, such as `stated_n_total`, for a protocol's claim that an audit checks.
 

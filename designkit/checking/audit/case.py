@@ -137,7 +137,7 @@ class AuditCase:
         effects = self.effects if self._solves_effect else ()
         return [x for x in effects if x not in self.solution.result.inputs and self._is_rounded(x)]
 
-    @property
+    @cached
     def _solves_effect(self) -> bool:
         return self.solution.result.solved in self.solution.catalogue.with_role("effect")
 
