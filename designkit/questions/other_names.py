@@ -95,7 +95,8 @@ _SAME_WORDS = {
     "correction": "yate, continuity, continuity correction, adjustment",
 }
 _STANDARD = {x: ours for ours, others in _SAME_WORDS.items() for x in others.split(", ")}
-_PHRASE = re.compile(rf"\b({'|'.join(sorted(_STANDARD, key=len, reverse=True))})\b")
+# This long pattern is compiled at its first use, which a valid scenario never makes.
+_PHRASE = rf"\b({'|'.join(sorted(_STANDARD, key=len, reverse=True))})\b"
 _LANDMARK = re.compile(r"\b(\d+|one|two|three|five|ten) (y|yr|year|month|week|day)\b")
 _FILLERS = frozenset(
     singular_words("a an and are as at be by for from in is it its of on that the to value with")
@@ -453,7 +454,7 @@ def standard_words(text: str) -> frozenset[str]:
     plain = _LANDMARK.sub("", plain)
     if " " in text:  # within a sentence, "or" is no odds ratio
         plain = plain.replace(" or ", " ")
-    plain = _PHRASE.sub(lambda found: _STANDARD[found[0]], plain)
+    plain = re.sub(_PHRASE, lambda found: _STANDARD[found[0]], plain)
     return frozenset(plain.replace("each cluster", "cluster subject").split()) - _FILLERS
 
 

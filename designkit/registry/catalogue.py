@@ -393,7 +393,8 @@ def _requested_aim(
     and a power are inherited.
     """
     asked = key_name(read_text(given.get("solve")))
-    unknown_keys = [key for key in (asked, *given) if key and catalogue.parameter(key) is None]
+    named = given if asked in ("", catalogue.sizes.unknown) else (asked, *given)
+    unknown_keys = [key for key in named if catalogue.parameter(key) is None]
     if not unknown_keys or catalogue.aim is not POWER:
         return None
     aims: dict[str, type | Aim] = {ASSURANCE.key: ASSURANCE}
