@@ -94,7 +94,7 @@ def read_column(
     if parameter.whole is True:
         with np.errstate(invalid="ignore"):  # for an infinite value
             valid &= is_whole(column)
-        column = np.round(column)
+        column = np.rint(column)
     if scale and scale.remedy and parameter.dimension:
         valid &= column == 0
     errors: dict[int, InvalidInputError] = {}

@@ -30,11 +30,12 @@ def through_designs(layers: Sequence[Layer], test: Test, trial: Trial) -> Trial:
 
     if trial.sample.resized:
         trial = trial.but(sample=trial.sample._replace(resized=False))
-    for abilities, design in sorted(layers, key=order):
-        if abilities.analysed and not abilities.stops_early:
-            before, trial = trial.sample, abilities.analysed(design, test, trial) or trial
-            if trial.sample.resized:
-                trial = trial.but(sample=released.as_variance(before, trial.sample))
+    changing = (layer for layer in layers if layer[0].analysed and not layer[0].stops_early)
+    for abilities, design in sorted(changing, key=order):
+        assert abilities.analysed is not None
+        before, trial = trial.sample, abilities.analysed(design, test, trial) or trial
+        if trial.sample.resized:
+            trial = trial.but(sample=released.as_variance(before, trial.sample))
     return trial
 
 
