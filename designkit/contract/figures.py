@@ -46,6 +46,6 @@ def percent(value: float, *, exact: bool = False) -> str:
 def with_unit(value: Numbers, unit: str | None, digits: int = 6) -> str:
     """Format a number to significant digits, followed by any unit: "6 months", "1 month"."""
     shown = figure(float(value), digits)
-    if unit in _PLURALS and shown == "1":
+    if unit and unit.rpartition(" ")[2] in _PLURALS and shown == "1":
         return f"1 {unit.removesuffix('s')}"
     return f"{shown} {unit}" if unit else shown

@@ -49,7 +49,7 @@ _TRIAL_GROUPS = ("treatment", "control")
 
 
 class Terms(NamedTuple):
-    """The vocabulary of one kind of study. The defaults are those of a trial."""
+    """The vocabulary of one kind of study. Most of the defaults are those of a trial."""
 
     groups: tuple[str, str] | None = None  # None where treatments are assigned to the groups
     members: tuple[str, str] | None = None  # follows the size of each group: "120 cases"
@@ -64,6 +64,8 @@ class Terms(NamedTuple):
     participant: str = "participant"  # a protocol's noun for one subject
     proportion: str = "proportion"  # or what it is, such as "sensitivity"
     alone: str | None = None  # the subjects of a test of one proportion
+    studies: str = "studies"  # follows "10,000 simulated"
+    is_trial: bool = False  # so that any groups are randomised
 
     def fill(self, text: str, label_of: Callable[[str], str] | None = None) -> str:
         """Return the text with its placeholders replaced by the words of this kind of study.
@@ -111,7 +113,7 @@ class Terms(NamedTuple):
         return f"{arm} {argument}" if argument else f"the {arm} group"
 
 
-TRIAL = Terms()
+TRIAL = Terms(studies="trials", is_trial=True)
 
 
 class Offer(NamedTuple):

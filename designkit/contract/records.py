@@ -250,6 +250,8 @@ class Words:
     # For a design: the name of the analysis, in which {analysis} is the name without this design
     # and {summaries} is the test's word.
     analysis: str = attrs.field(default="", kw_only=True)
+    # For a design that adds one covariate to the analysis: its name, as "the baseline value".
+    covariate: str = attrs.field(default="", kw_only=True)
     # For a design: sentences on the significance level, in which {level} is the study's.
     # For a test without an alpha: sentences on its decision rule.
     level: str = attrs.field(default="", kw_only=True)

@@ -15,7 +15,7 @@ from designkit.contract.sizes import counted
 from designkit.solving.study import Study
 
 _INNER = "{analysis}"  # in a design's `Words.analysis`: the analysis without that design
-# A synonym, such as "(the chi-square test)", no longer holds once a design changes the analysis.
+# A synonym, such as "(the Wilcoxon test with ties)", does not hold once a design changes the test.
 _SYNONYM = re.compile(r" \(the [^)]*\)$")
 
 
@@ -42,8 +42,11 @@ def describe_analysis(study: Study, base: Words, test: Words, designs: Sequence[
         if _INNER in template:
             name = template.replace(_INNER, name)
     if covariates:
-        number = "one" if covariates == 1 else covariates
-        name += f", adjusted for {number} baseline covariate{'s' if covariates > 1 else ''}"
+        named = [x.covariate for x in designs if x.covariate]
+        adjusted = f"{covariates} baseline covariates"
+        if covariates == 1:
+            adjusted = named[0] if named else "one baseline covariate"
+        name += f", adjusted for {adjusted}"
         if study.abilities.score_subjects and not (is_ancova or design_model):
             name += " by linear regression with a sandwich variance"
     fixed_effects = round(-float(study.sample.extra_df))
@@ -97,7 +100,7 @@ def _cluster_test_name(study: Study, test: Words) -> str:
     if any(len(group.clusters) > 1 for group in groups):
         parts.append("at the highest level of clusters")
     if not all(map(_is_clustered, groups)):
-        parts.append("in which each subject outside the clusters counts as one")
+        parts.append("compared with the individual values of the other group")
     if any(level.size_cv for group in groups for level in group.clusters):
         parts.append("with weights by cluster size and a sandwich variance (HC2)")
     return ", ".join(parts)

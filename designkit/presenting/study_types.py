@@ -16,6 +16,7 @@ _TERMS = {
         enrol="use",
         enrolled="used",
         participant="experimental unit",
+        studies="experiments",
     ),
     "cohort": Terms(
         ("the exposed", "the unexposed"),

@@ -18,6 +18,7 @@ from designkit.contract.placeholders import Terms
 from designkit.contract.records import Answer, Chart, Findings, Row, Table, Words
 from designkit.numerics.arrays import Numbers
 from designkit.presenting.analysis import describe_analysis
+from designkit.presenting.names import without_names
 from designkit.presenting.study_types import parameter_label, terms_of
 from designkit.questions.times import time_unit_keys
 from designkit.registry.outcome_keys import subject_keys
@@ -117,7 +118,10 @@ def declaration_and_unit(solution: Solution, key: str) -> tuple[Parameter, str |
     own = catalogue.outcomes[outcome].parameters.get(key.removeprefix(f"{outcome}_"), parameter)
     # All outcomes have one unit of time, which any of them may name.
     keys = time_unit_keys(catalogue) if parameter.dimension else [f"{outcome}_unit"]
-    return attrs.evolve(parameter, unit=own.unit), next(filter(None, map(inputs.get, keys)), None)
+    return (
+        attrs.evolve(parameter, unit=own.unit, is_ratio=own.is_ratio),
+        next(filter(None, map(inputs.get, keys)), None),
+    )
 
 
 def key_label(solution: Solution, key: str) -> str:
@@ -149,7 +153,8 @@ def qualified_label(solution: Solution, key: str) -> str:
     """
     label = short_label(solution, key)
     pattern = re.compile(rf"an? ([^{{]+) of \{{value {re.escape(key)}\}}([^{{]*)")
-    found = filter(None, map(pattern.fullmatch, words_of(solution).test.phrases))
+    phrases = map(without_names, words_of(solution).test.phrases)
+    found = filter(None, map(pattern.fullmatch, phrases))
     return next((x[1] + x[2] for x in found if label in x[1] + x[2]), label)
 
 
@@ -202,19 +207,35 @@ def percentage_points(share: float, digits: int = 6) -> str:
     return f"{shown} percentage point{'' if shown.lstrip('-') == '1' else 's'}"
 
 
-def on_effect_scale(solution: Solution, value: Numbers, digits: int) -> str:
-    """Format a value on the scale of the effect, such as a margin, with that scale's unit."""
-    effect = solution.study.effect
+def on_effect_scale(
+    solution: Solution, value: Numbers, digits: int, study: Study | None = None
+) -> str:
+    """Format a value on the scale of the effect, such as a margin, with that scale's unit.
+
+    The effect is that of the first outcome, unless the ``study`` of another is given.
+    """
+    effect = (study or solution.study).effect
     if effect and effect.of_shares:
         return percentage_points(float(value), digits)
-    unit = solution.result.inputs.get("unit") if effect and effect.in_outcome_units else None
-    return with_unit(value, unit, digits)
+    if effect and effect.ratio:
+        return _ratio(float(value), digits)
+    keys = (f"{key}_unit" for key, each in solution.study.outcomes.items() if each is study)
+    unit = solution.result.inputs.get(next(keys, "unit"))
+    return with_unit(value, unit if effect and effect.in_outcome_units else None, digits)
+
+
+def _ratio(value: float, digits: int) -> str:
+    """Format a ratio, with at least two decimals if it is below 1, as in "0.70"."""
+    shown = figure(value, digits)
+    return shown.ljust(4, "0") if shown.startswith("0.") else shown
 
 
 def in_full(parameter: Parameter, value: Any, unit: str | None, digits: int) -> str:
     """Format a key's value for a sentence, in which a time or a rate always has a unit."""
     if isinstance(value, list | tuple):
-        return listed(quantity(parameter, item, None, digits) for item in value)
+        return quantity(parameter, list(value), unit, digits)
+    if parameter.is_ratio and not isinstance(value, str):
+        return _ratio(float(value), digits)
     if parameter.dimension == "time":
         return with_unit(value, unit or ("time unit" if value == 1 else "time units"), digits)
     if parameter.dimension == "rate":
@@ -228,7 +249,8 @@ def in_full(parameter: Parameter, value: Any, unit: str | None, digits: int) -> 
 def quantity(parameter: Parameter, value: Any, unit: str | None, digits: int = 6) -> str:
     """Format a key's value in the user's unit, or as a percentage."""
     if isinstance(value, list):
-        return listed(quantity(parameter, item, None, digits) for item in value)
+        text = listed(quantity(parameter, item, None, digits) for item in value)
+        return f"{text} {unit}" if unit and parameter.unit == "outcome" else text
     if isinstance(value, str):
         return value
     if parameter.unit == "share":
@@ -309,7 +331,7 @@ def words_of(solution: Solution) -> Wording:
 
 def simulated_studies(solution: Solution, runs: int) -> str:
     """Word a number of runs: "10,000 simulated trials"."""
-    return terms(solution).fill(f"{runs:,} simulated {{trial trials|studies}}")
+    return f"{runs:,} simulated {terms(solution).studies}"
 
 
 @lru_cache(maxsize=_ROWS_CACHED)
@@ -440,7 +462,7 @@ class FurtherOutcome(NamedTuple):
     name: str
     analysis: str  # with its article
     level: str  # follows the analysis
-    claim: str  # the alternative as a clause of its own, if it has a margin
+    has_margin: bool  # or limits of equivalence
     null: str
     alternative: str
     words: Words  # its test's, with the name and the method of the analysis in the designs
@@ -466,14 +488,13 @@ def further_outcomes(solution: Solution) -> Iterator[FurtherOutcome]:
             tested = attrs.evolve(study, trial=one_sided)
         unit = solution.result.inputs.get(f"{key}_unit")
         null, alternative = _hypotheses(tested, unit, has_sides, in_percent=True)
-        effect, trial, claim = study.effect, study.trial, ""
-        if effect and (trial.alternative == "equivalence" or trial.null != effect.null):
-            label = effect.absolute[0] if effect.absolute else effect.label
-            claim = f"the {label}{alternative.removeprefix('it')}"
-        level = level if study.abilities.has_alpha else ""
-        yield FurtherOutcome(
-            key, key.replace("_", " "), article(words.name), level, claim, null, alternative, words
+        effect, trial = study.effect, study.trial
+        has_margin = trial.alternative == "equivalence" or bool(
+            effect and trial.null != effect.null
         )
+        level = level if study.abilities.has_alpha else ""
+        name, analysis = key.replace("_", " "), article(words.name)
+        yield FurtherOutcome(key, name, analysis, level, has_margin, null, alternative, words)
 
 
 def by_outcome(solution: Solution, texts_of: Callable[[Words], Iterable[str]]) -> list[str]:
@@ -533,8 +554,10 @@ def _hypotheses(
         lower, upper = shown(trial.lower, digits), shown(trial.upper, digits)
         null = f"at most {lower} or at least {upper}"
         return f"{subject} {null}", f"it is between {lower} and {upper}"
+    if effect.unsigned and not has_sides:
+        return f"{subject} not above {null}", f"it is above {null}"
     if not has_sides:
-        return f"{subject} {null}", f"it is {'above' if effect.unsigned else 'not'} {null}"
+        return f"{subject} {null}", f"it is not {null}"
     inside, outside = {
         "two-sided": ("", "not "),
         "greater": ("at most ", "above "),

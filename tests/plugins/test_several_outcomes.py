@@ -320,7 +320,7 @@ def test_the_report_names_co_primary_outcomes_and_gives_each_its_own_power(tmp_p
     )
     text = report(keys, tmp_path)
     alone, both = outputs(second, level)["power"], outputs(keys)["power"]
-    assert f"weight, a two-sample t test with pooled variance has {alone:.1%} power" in text
+    assert f"weight, a two-sample t test has {alone:.1%} power" in text
     assert f"{both:.1%} power to show a benefit on both co-primary outcomes" in text
     assert "For weight, the null hypothesis is that the difference in means is at most 0 kg" in text
     assert "| Standard deviation for weight |" in text

@@ -8,6 +8,7 @@ import designkit as dk
 from designkit.presenting.documents import plots
 from designkit.presenting.documents.paragraph import paragraphs
 from designkit.presenting.documents.sensitivity import sensitivity
+from designkit.presenting.documents.simulation_check import Check
 from designkit.presenting.documents.stated_study import described
 from designkit.solving.solution import Solution
 
@@ -103,7 +104,7 @@ def test_a_trial_that_ends_on_a_date_keeps_its_participants():
 @pytest.mark.parametrize(
     ("keys", "said", "unsaid"),
     [
-        (SCREENING, ["target condition is pneumonia", "| True sensitivity |"], "roportion"),
+        (SCREENING, ["sensitivity for pneumonia", "| True sensitivity |"], "roportion"),
         (
             ACCURACY | {"p0": 0.85, "method": "exact", "sides": 1, "alpha": 0.025, "power": 0.8}
             | {"dropout": 0.05},
@@ -147,8 +148,8 @@ def test_a_trial_that_ends_on_a_date_keeps_its_participants():
             "plus or minus",
         ),
         (MEANS | LOOKS | {"timing": [0.25, 1]}, ["| 0.000015 |"], "e-0"),
-        (DETECTABLE, ["smallest increase that"], "decrease"),
-        (DETECTABLE | {"better": "lower"}, ["in favour of the treatment"], "increase"),
+        (DETECTABLE, ["an increase in the proportion from 30%"], "decrease"),
+        (DETECTABLE | {"better": "lower"}, ["a reduction in the proportion from 30%"], "increase"),
         (MARGINS | {"better": "lower"}, ["is at least the margin"], "minus"),
         (
             {"test": "proportion", "p": 0.4, "p0": [0.2, 0.25], "power": 0.8},
@@ -190,9 +191,9 @@ def test_a_doubt_is_brief_in_the_paragraph_and_in_percent_everywhere(text_of):
     keys |= {"design": "cluster", "cluster_size": 50, "icc": 0.03}
     (better,) = (x.figures["better"] for x in dk.solve(**keys).notices if x.kind == "doubt")
     (text,) = paragraphs(dk.run(keys))
-    assert "An approximate formula gives 80.4% power" in text
-    assert f"level of 5%. Its power is probably nearer {better:.0%}." in text
+    assert f"This gives about {better:.0%} power" in text
+    assert "The usual formula gives 80.4%, which overstates" in text
     stated = paragraphs(dk.run(keys | {"stated_clusters_total": 12}))[0]
-    assert "by the formula, would be enough" in stated
-    assert "nearer" not in paragraphs(dk.run(keys), check="A simulation gave 58%.")[0]
+    assert "By the usual formula, the power meets" in stated
+    assert "overstates" not in paragraphs(dk.run(keys), check=Check("A simulation agreed."))[0]
     assert f"about {better:.0%}, where the formula gives 80%" in text_of(keys)

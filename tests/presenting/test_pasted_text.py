@@ -1,5 +1,7 @@
 """Sentences that a statistician would otherwise have to edit before they go into a protocol."""
 
+import re
+
 import pytest
 from scipy import stats
 
@@ -55,7 +57,7 @@ def test_an_asymmetric_interval_is_given_by_its_limits(text_of, interval, method
         (
             LOOKS | {"efficacy_looks": [2, 3]},
             [
-                "expected at 45 months, about 15 months after the last participant enters",
+                "expected 45 months after the start (15 months after recruitment ends)",
                 "spends a type II error of 15% by a Hwang-Shih-DeCani function (gamma -2).",
                 "The first analysis is for futility only.",
             ],
@@ -74,18 +76,18 @@ def test_an_asymmetric_interval_is_given_by_its_limits(text_of, interval, method
         (CROSSOVER | {"layout": ["2x2", "parallel"]}, ["Per sequence or group"], "ithin-subject"),
         (
             ORDINAL,
-            ["smallest effect in favour of the treatment that can be detected with 80% power is"],
+            ["a common odds ratio of 1.", "That is the smallest effect in that direction"],
             "increase",
         ),
         (
             {"test": "t-mean", "mu0": 100, "sd": 12, "n": 40, "power": 0.9, "solve": "mu"},
-            ["effect above the reference value that can be detected", "a mean of 106.3 against"],
+            ["smallest effect in that direction", "a mean of 106.3 against"],
             "increase",
         ),
         (
             {"test": "log-rank", "hazard_ratio": 0.75, "median2": 10, "unit": "months"}
             | {"accrual_time": 18, "events": 380, "n_total": 500},
-            ["expected at 33.7 months, about 15.7 months after the last"],
+            ["expected 33.7 months after the start (15.7 months after recruitment"],
             "follow each",
         ),
         (
@@ -94,7 +96,7 @@ def test_an_asymmetric_interval_is_given_by_its_limits(text_of, interval, method
             ["| Loss to follow-up |"],
             "| Landmark",
         ),
-        (ORDINAL | {"direction": "below"}, ["in favour of the control"], "decrease"),
+        (ORDINAL | {"direction": "below"}, ["a common odds ratio of 0."], "decrease"),
         (MEANS | {"better": "lower"}, ["A lower difference in means is taken as"], "Check that"),
         (
             SURVIVAL | {"follow_up": 60, "loss_probability": 0.2, "loss_time": 12},
@@ -120,11 +122,12 @@ def test_the_report_says_these_things(text_of, keys, said, unsaid):
         ({}, "both co-primary outcomes"),
     ],
 )
-def test_each_of_several_outcomes_is_named_once(text_of, keys, said):
+def test_several_outcomes_are_listed_and_each_has_a_sentence(text_of, keys, said):
     text = text_of(OUTCOMES | keys)
     paragraph = text.split("###")[0]
     assert said in paragraph
-    assert (paragraph.count("pain"), paragraph.count("sleep")) == (1, 1)
+    assert re.search(r"outcomes: pain(,| and) sleep.* For pain, .* For sleep, ", paragraph)
+    assert (paragraph.count("pain"), paragraph.count("sleep")) == (2, 2)
     assert paragraph.count("% power") == 3 + ("third" in keys)
     assert "| Outcome | Pain | Sleep |" in text
 
@@ -180,19 +183,20 @@ def test_a_size_that_is_short_however_it_is_read_is_called_short(text_of, change
             "departs",
         ),
         (MEANS | {"dropout1": 0.1, "dropout2": 0.1}, ["in a 1:1 ratio"], "unequal"),
-        (MEANS | CLUSTERS | {"dropout": 0.05, "cluster_cv": 0.5}, ["about 37 part"], "36."),
+        (MEANS | CLUSTERS | {"dropout": 0.05, "cluster_cv": 0.5}, ["average of 36.9"], " or "),
+        (MEANS | CLUSTERS | {"dropout": 0.05}, ["enrol 36 or 37 participants in each"], "average"),
         (
             MATCHED,
             ["460 cases and 1,380 matched controls (1,840 people).", "414 sets remain"],
             "people in all",
         ),
-        (OUTCOMES | {"testing": "holm"}, ["% power under this procedure"], "% power, assuming"),
-        (OUTCOMES | {"success": "all"}, ["% power, assuming"], "under this procedure"),
+        (OUTCOMES | {"testing": "holm"}, ["power allows for this procedure"], "co-primary"),
+        (OUTCOMES | {"success": "all"}, ["% power to detect"], "this procedure"),
         *(
             (
                 SOLVED | {"solve": key},
-                ["% in the treatment group), ", "a proportion of 8% in the control group"],
-                "and 8% in",
+                ["a reduction in the proportion from 8% in the control group to 6.3% in the"],
+                "We assume",
             )
             for key in ("risk_ratio", "p1")
         ),
@@ -203,7 +207,7 @@ def test_a_size_that_is_short_however_it_is_read_is_called_short(text_of, change
         ),
         (
             OUTCOMES | CLUSTERS | {"design": "cluster + several-outcomes"},
-            ["For the first outcome, with an intracluster"],
+            ["For pain, with an intracluster"],
             "With an intra",
         ),
         (MEANS | CLUSTERS, ["With an intracluster"], "first outcome"),

@@ -56,7 +56,7 @@ def of_kind(blocks, kind):
         (
             SURVIVAL | LOOK,
             [
-                *("randomise 520", "over 24 months", "after 333 events, expected at 36 months"),
+                *("randomise 520", "over 24 months", "after 333 events, expected 36 months after"),
                 *("5% loss to follow-up by 12 months", "after 200 events (60%)", "below 0.0038"),
                 *("about 0.69", "final analysis is 0.0238"),
             ],
@@ -113,8 +113,8 @@ def of_kind(blocks, kind):
         (TRIAL | {"design": "confounders", "r_squared_others": 0.2}, ["We will enrol"], "random"),
         (
             OUTCOMES,
-            ["a benefit on both outcomes", "5 mmHg", "difference of 2 and"],
-            "power to detect",
+            ["a benefit on both outcomes", "5 mmHg", "difference of 2, assuming"],
+            "2 mmHg",
         ),
     ],
 )
@@ -193,7 +193,7 @@ def test_tables_and_figures_are_numbered_through_the_document(blocks):
     found = blocks(TRIAL | {"scenarios": [{}, {"delta": [4, 5]}]}, simulate=False)
     assert [x.text[:8] for x in of_kind(found, Caption)] == ["Table 1.", "Table 2.", "Table 3."]
     assert [x.caption[:9] for x in of_kind(found, Picture)] == ["Figure 1.", "Figure 2."]
-    assert any(x.startswith("Table 3 gives") for x in of_kind(found, str))
+    assert any(" Table 3 gives" in x for x in of_kind(found, str))
 
 
 def test_many_scenarios_give_tables_with_every_result_and_error(blocks):

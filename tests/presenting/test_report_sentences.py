@@ -122,7 +122,7 @@ def test_nor_has_any_test_in_drawn_designs(name):
         ),
         (
             SHARES | CLUSTERS | {"cluster_size": 1},
-            "z test of two proportions with pooled variance (the chi-square test)",
+            "chi-square test (without continuity correction)",
             None,
         ),
     ],
@@ -173,8 +173,8 @@ FACTORIAL = {"test": "anova", "effect_size": 0.3, "power": 0.8, "term_df": 2}
         (
             ARMS | {"multiplicity": "bonferroni"},
             "Bonferroni's method keeps a two-sided significance level of 5% over all comparisons. "
-            "Each of the 2 comparisons is tested at 2.5%.",
-            "variance at a",
+            "Each of the 2 comparisons has a level of 2.5%.",
+            "test at a",
         ),
         (ARMS | {"multiplicity": "none"}, "the overall level is higher", "over all comparisons"),
         (TRIAL, "no allowance for dropout", "enrols"),
@@ -185,10 +185,10 @@ FACTORIAL = {"test": "anova", "effect_size": 0.3, "power": 0.8, "term_df": 2}
             "each participant for 1 year",
             "1 years",
         ),
-        (TIMED | {"delay": 3}, "no effect until 3 months from entry", "time 3"),
+        (TIMED | {"delay": 3}, "a hazard ratio of 1 until 3 months from entry", "time 3"),
         (
             TRIAL | {"unit": "kg", "delta": {"prior": "normal", "mean": 5, "sd": 2}},
-            "difference in means, in kg, is normal",
+            "difference in means (in kg) is normal",
             "None",
         ),
         (

@@ -71,7 +71,7 @@ def test_what_only_the_author_knows_is_a_checklist_after_the_text(paragraphs, wr
 @pytest.mark.parametrize(
     ("study", "parts"),
     [
-        ("margins", ["non-inferiority with a margin of 3"]),
+        ("margins", ["non-inferiority in the mobility score with a margin of 3"]),
         ("survival", ["over 24 months", "331 events"]),
         ("cluster", ["32 clusters, 16 per group", "correlation of 0.03"]),
         ("sequential", ["2.963, 2.359 and 2.014", "non-binding futility boundary"]),

@@ -4,71 +4,72 @@ import math
 
 from designkit.contract.figures import percent
 from designkit.presenting import monte_carlo, wording
-from designkit.presenting.documents import enrolment
-from designkit.presenting.documents.checklist import better_power
+from designkit.presenting.documents.enrolment import is_randomised
 from designkit.presenting.documents.facts import (
     Facts,
     Sentences,
     analysis_with_level,
     assumptions_sentence,
-    source_in_brackets,
+    in_lower_case,
 )
 from designkit.presenting.documents.phrases import ACHIEVED, is_sentence
-from designkit.presenting.wording import article
+from designkit.presenting.wording import article, sentence
 from designkit.solving.solution import Solution
 
 _SPARE_POWER = 0.01  # more than this above its target, the power is "at least" the target
 _SHORT_ASSUMPTION = 60  # characters; one this short joins the sentence on the power
 
 
-def power_sentences(solution: Solution, facts: Facts, subject: str) -> Sentences:
-    """Yield what the size achieves, by which analysis, and under which assumptions."""
-    analysis, assumed, achieved = (
-        analysis_with_level(facts),
-        facts.assumed,
-        achieved_in_words(solution),
-    )
+def power_sentences(
+    solution: Solution, facts: Facts, subject: str, corrected: float | None
+) -> Sentences:
+    """Yield what the size achieves, by which analysis, and under which assumptions.
+
+    ``subject`` opens the first sentence, as "This gives". A ``corrected`` value of the aim, from
+    a simulation or a doubt, takes the place of the formula's.
+    """
+    analysis, assumed, goal = analysis_with_level(facts), facts.assumed, facts.goal
+    has_long_analysis = goal and ", " in analysis and ACHIEVED not in goal
     is_short = len(assumed) == 1 and len(assumed[0]) < _SHORT_ASSUMPTION
-    has_long_analysis = facts.goal and ", " in analysis and ACHIEVED not in facts.goal
-    is_short = is_short and " and " not in assumed[0] and not has_long_analysis
-    is_short = is_short and not is_sentence(facts.goal)
-    assuming = f", assuming {assumed[0]}{source_in_brackets(solution)}" if is_short else ""
-    using = f"{assuming} and" if assuming else ", using"
-    better = analysis and better_power(solution)
+    is_short = is_short and not (" and " in assumed[0] or has_long_analysis or is_sentence(goal))
+    assuming = f", assuming {assumed[0]}" if is_short else ""
+    achieved, words = achieved_in_words(solution, corrected), wording.words_of(solution)
     if wording.aims_at_criteria(solution):
-        yield f"{_criteria_clause(solution)} for {analysis}{assuming}."
-    elif _solves_detectable_effect(solution, facts):
-        smallest = (
-            f"smallest {_change(solution)} that can be detected with {achieved} is {facts.detected}"
-        )
-        if better:
-            yield f"By an approximate formula, the {smallest}{assuming}."
-            yield from (f"The planned analysis is {analysis}.", better)
-        else:
-            yield f"The {smallest}{using} {analysis}."
-    elif better:
-        power = aim_in_words(solution, wording.aim_value(solution, solution.achieved))
-        yield f"An approximate formula gives {power} to {facts.goal}{assuming}."
-        yield from (f"The planned analysis is {analysis}.", better)
-    elif is_sentence(facts.goal):
-        yield facts.goal.replace(ACHIEVED, _precision(solution, beside_limits=True))
-    elif ACHIEVED in facts.goal:
-        yield f"{subject} will {facts.goal.replace(ACHIEVED, _precision(solution))}{assuming}."
-    elif wording.words_of(solution).aim and not facts.goal:
-        name = wording.words_of(solution).analysis.name
-        yield f"The {name}{',' if ', ' in name else ''} is expected to have {achieved}{assuming}."
-    elif facts.goal and not (solution.model.aim.hypotheses and analysis):
-        yield f"{subject} {achieved} to {facts.goal}{assuming}."
+        text = f"{_criteria_clause(solution)} for {analysis}{assuming}."
+    elif is_sentence(goal):
+        text = goal.replace(ACHIEVED, _precision(solution, beside_limits=True))
+    elif ACHIEVED in goal:
+        precision = _precision(solution) if corrected is None else _roughly(solution, corrected)
+        text = f"{subject} will {goal.replace(ACHIEVED, precision)}{assuming}."
+    elif words.aim and not goal:
+        name = words.analysis.name
+        text = f"The {name}{',' if ', ' in name else ''} is expected to have {achieved}{assuming}."
+    elif goal and not (solution.model.aim.hypotheses and analysis):
+        text = f"{subject} {achieved} to {goal}{assuming}."
     else:
-        yield f"{subject} {achieved}{facts.goal and f' to {facts.goal}'}{using} {analysis}."
+        using = f"{assuming} and" if assuming else ", using"
+        text = f"{subject} {achieved}{goal and f' to {goal}'}{using} {analysis}."
+    lead = outcome_lead(solution, facts)
+    yield lead + in_lower_case(text) if lead else text
+    if _solves_detectable_effect(solution, facts):
+        effect = solution.study.effect
+        direction = "" if effect is None or effect.unsigned else " in that direction"
+        yield f"That is the smallest effect{direction} that can be detected with this power."
     yield "" if is_short else assumptions_sentence(solution, assumed)
+
+
+def outcome_lead(solution: Solution, facts: Facts) -> str:
+    """Return "For the primary outcome, pain, ", or "" if no name is left to give."""
+    if facts.outcome and is_randomised(solution):
+        return f"For the {wording.terms(solution).outcome}, {facts.outcome}, "
+    return facts.outcome and f"For {facts.outcome}, "
 
 
 def _solves_detectable_effect(solution: Solution, facts: Facts) -> bool:
     """Return whether the answer is the effect that the study is to detect."""
     unknown = solution.catalogue.parameters.get(str(solution.result.solved))
     is_effect = unknown is not None and unknown.role == "effect"
-    return is_effect and solution.question.has_target and bool(facts.detected and facts.analysis)
+    return is_effect and solution.question.has_target and bool(facts.is_detected and facts.analysis)
 
 
 def _criteria_clause(solution: Solution) -> str:
@@ -81,10 +82,12 @@ def _criteria_clause(solution: Solution) -> str:
 def aim_in_words(solution: Solution, value: str) -> str:
     """Word a value of the aim: "90% power", "a half-width of 2 mmHg"."""
     label, aim, words = wording.aim_label(solution), solution.model.aim, wording.words_of(solution)
+    if aim.key == "assurance":
+        return f"{article(value)} chance (assurance)"
     if aim.hypotheses:
         return f"{value} {label}"
     if aim.is_chance and words.test.claim and not words.aim:
-        return f"a probability of {value}"
+        return f"{article(value)} chance"
     return f"{article(label)} of {value}"
 
 
@@ -107,13 +110,25 @@ def _reaches_target(solution: Solution) -> bool:
     return bool(_spare(solution) > -1e-6 - 2 * error)
 
 
-def achieved_in_words(solution: Solution) -> str:
-    """Word the target where it is just reached, and else the power or other aim as computed."""
+def achieved_in_words(solution: Solution, corrected: float | None = None) -> str:
+    """Word the target where it is just reached, and else the power or other aim as computed.
+
+    A ``corrected`` value takes the place of both, and is called approximate.
+    """
+    aim = solution.model.aim
+    if corrected is not None:
+        value = f"{corrected:.0%}" if aim.is_chance else wording.aim_value(solution, corrected)
+        return f"about {aim_in_words(solution, value)}"
     if not _reaches_target(solution):
         return aim_in_words(solution, wording.aim_value(solution, solution.achieved))
-    if solution.model.aim.hypotheses and _spare(solution) > _SPARE_POWER:
+    if aim.hypotheses and _spare(solution) > _SPARE_POWER:
         return f"at least {target_in_words(solution)}"
     return target_in_words(solution)
+
+
+def _roughly(solution: Solution, precision: float) -> str:
+    """Word a simulated precision to two significant digits: "about 0.079"."""
+    return f"about {wording.aim_amount(solution, float(f'{precision:.2g}'))}"
 
 
 def _precision(solution: Solution, *, beside_limits: bool = False) -> str:
@@ -149,28 +164,10 @@ def unknown_sentence(solution: Solution, facts: Facts) -> str:
     return f"The {label} was calculated as the value at which the study has this {measure}."
 
 
-def _change(solution: Solution) -> str:
-    """Name an effect by its direction, as a smaller one may be detected in the other."""
-    effect, trial = solution.study.effect, solution.study.trial
-    if effect is None or effect.unsigned:
-        return "effect"
-    side, kind = effect.distance_from(trial.null), solution.study.abilities.outcome_kind
-    better = solution.model.sides.better or effect.better
-    if better and enrolment.is_randomised(solution):
-        return f"effect in favour of the {'treatment' if side * better > 0 else 'control'}"
-    direction = "above" if side > 0 else "below"
-    if effect.absolute:
-        return f"effect {direction} the reference value"
-    # The order of categories need not be that of the scale's own numbers.
-    if kind == "categorical" or not solution.catalogue.sizes.groups:
-        return f"effect {direction} {wording.on_effect_scale(solution, trial.null, 4)}"
-    return "increase" if side > 0 else "decrease"
-
-
 def uncertainty_sentences(solution: Solution) -> Sentences:
     """Yield how uncertain the answer is: through priors, a pilot's estimates or a simulation."""
     if solution.model.priors:
-        yield from _assurance_sentences(solution)
+        yield _assurance_sentence(solution)
     if f"{solution.model.aim.key}_lower" in solution.result.outputs:
         yield _confidence_interval_sentence(solution)
     if solution.model.is_simulated:
@@ -191,18 +188,23 @@ def _confidence_interval_sentence(solution: Solution) -> str:
     )
 
 
-def _assurance_sentences(solution: Solution) -> Sentences:
-    """Yield the assurance, and the power at the priors' medians."""
+def prior_sentence(facts: Facts) -> str:
+    """Give every prior in one sentence, or return "" if there is none."""
+    return sentence("; ".join(facts.priors)) + "." if facts.priors else ""
+
+
+def _assurance_sentence(solution: Solution) -> str:
+    """Give the assurance, and the power at the priors' medians."""
     outputs = solution.result.outputs
-    several = len(solution.model.priors) > 1
-    priors, medians = (
-        ("independent priors", "their medians") if several else ("prior", "its median")
-    )
+    priors, medians = ("the prior", "its median")
+    if len(solution.model.priors) > 1:
+        priors, medians = ("the independent priors", "their medians")
     if solution.model.aim.key == "assurance":
-        power = percent(outputs["power"])
-        yield f"Assurance is the power averaged over the {priors}; at {medians}, power is {power}."
-    else:
-        yield (
-            f"The power above is at the prior median{'s' if several else ''}; averaged over the "
-            f"{priors}, it is {percent(outputs['assurance'])} (the assurance)."
+        return (
+            f"The assurance is the power averaged over {priors}; at {medians}, the power is "
+            f"{percent(outputs['power'])}."
         )
+    return (
+        f"Averaged over {priors}, the power is {percent(outputs['assurance'])} (the assurance); "
+        f"the power above is that at {medians}."
+    )

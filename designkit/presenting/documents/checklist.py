@@ -11,6 +11,7 @@ from designkit.contract.records import WarningKind
 from designkit.presenting import monte_carlo, wording
 from designkit.presenting.documents import enrolment
 from designkit.presenting.documents.phrases import is_sentence
+from designkit.presenting.names import defaults_in
 from designkit.presenting.study_types import parameter_label
 from designkit.presenting.tables.layout import without_folders
 from designkit.questions.examples import examples_in
@@ -106,12 +107,10 @@ def _short_form(solution: Solution, doubt: RowNotice) -> str:
     return _in_percent(doubt)[1]
 
 
-def better_power(solution: Solution) -> str:
-    """Return the sentence that gives the lowest of the doubts' figures for the power, or ""."""
-    doubts = [x for x in _doubts(solution) if _corrects_power(solution, x)]
-    if not doubts:
-        return ""
-    return _short_form(solution, min(doubts, key=lambda x: (x.figures or {})["better"]))
+def better_power(solution: Solution) -> float | None:
+    """Return the lowest power that any doubt gives in place of the formula's, or None."""
+    doubts = (x for x in _doubts(solution) if _corrects_power(solution, x))
+    return min((float((x.figures or {})["better"]) for x in doubts), default=None)
 
 
 def _corrects_power(solution: Solution, doubt: RowNotice) -> bool:
@@ -171,6 +170,8 @@ def _missing_information(solution: Solution) -> Iterator[str]:
     if further := [x for x in solution.catalogue.outcomes if f"{x}_outcome" in FREE_TEXT]:
         requests = {"outcome": "Name the first outcome."}
         requests |= {f"{x}_outcome": f"Name the {x} outcome." for x in further}
+    for phrase in wording.words_of(solution).test.phrases:
+        requests |= {key: f"Name {x}." for key, x in defaults_in(phrase) if key not in requests}
     if solution.study.trial.n2 > 0:
         requests["treatment"] = "Describe {trial the treatment|{group1}}."
         requests["control"] = "Describe {trial the control|{group2}}."
@@ -209,10 +210,15 @@ def _has_usual_limits(solution: Solution) -> bool:
 
 def _requests_on_the_analysis(solution: Solution) -> Iterator[str]:
     """Yield the requests for the estimand and the analysis population, which no key gives."""
-    if not enrolment.is_randomised(solution) or _has_usual_limits(solution):
+    terms = wording.terms(solution)
+    if wording.words_of(solution).test.subjects == "pairs":
+        yield "Say what forms a pair, such as two measurements of one person, and who is enrolled."
+    if not (terms.is_trial or terms.groups):
+        yield "Name the experimental unit, and say how units are allocated and excluded."
+    elif not enrolment.is_randomised(solution) or _has_usual_limits(solution):
         yield "Define the quantity to be estimated (the estimand), and who is analysed."
-        return
-    yield "Define the estimand, with how events such as stopping treatment are handled."
-    has_margin = wording.aim(solution) in ("non-inferiority", "equivalence")
-    usual = "intention to treat and per protocol" if has_margin else "intention to treat"
-    yield f"Name the analysis population, such as {usual}."
+    else:
+        yield "Define the estimand, with how events such as stopping treatment are handled."
+        has_margin = wording.aim(solution) in ("non-inferiority", "equivalence")
+        usual = "intention to treat and per protocol" if has_margin else "intention to treat"
+        yield f"Name the analysis population, such as {usual}."

@@ -5,9 +5,11 @@ from collections.abc import Collection
 from designkit.contract.common_keys import MARGIN_KEYS
 from designkit.contract.figures import percent
 from designkit.contract.protocol_keys import REDUCTION_MARGINS
+from designkit.numerics.arrays import Numbers
 from designkit.presenting import wording
 from designkit.presenting.wording import article, on_effect_scale
 from designkit.solving.solution import Solution
+from designkit.solving.study import Study
 
 
 def detects_effect(solution: Solution) -> bool:
@@ -30,29 +32,51 @@ def goal(solution: Solution, effect: str, varying: Collection[str]) -> str:
     return f"show {_claim_with_margin(solution, varying)}"
 
 
+def further_goal(solution: Solution, outcome: wording.FurtherOutcome, effect: str) -> str:
+    """Return what follows "90% power to" for a further outcome, given its effect's phrase."""
+    if not outcome.has_margin:
+        return f"detect {effect}" if effect else ""
+    study = solution.study.outcomes[outcome.key]
+    claim = solution.result.inputs.get(f"{outcome.key}_alternative", "")
+    return f"show {_with_margin(solution, study, claim, 4)}"
+
+
 def _claim_with_margin(solution: Solution, varying: Collection[str]) -> str:
     """Word what a rejection would show: "non-inferiority with a margin of 5 percentage points"."""
     claim, effect, trial = wording.aim(solution), solution.study.effect, solution.study.trial
     reductions = REDUCTION_MARGINS.keys() & solution.question.alternative_keys.keys()
     if {*MARGIN_KEYS, *reductions}.intersection(varying):
-        return claim
+        return f"{claim}{{in_outcome}}"
     for key in reductions:
         value = percent(round(float(solution.values[key][0]), 4), exact=True)
-        return f"{article(REDUCTION_MARGINS[key])} of more than {value}"
+        return f"{article(REDUCTION_MARGINS[key])} of more than {value}{{for_outcome}}"
     if effect is None or (claim != "equivalence" and trial.null == effect.null):
-        return claim
-    scale = f" for the {effect.label}" if effect.ratio else ""
+        return claim + ("{in_outcome}" if claim != "an association" else "")
     digits = 3 if solution.result.solved in MARGIN_KEYS else 4
-    if claim == "equivalence":
-        lower, upper = (on_effect_scale(solution, x, digits) for x in (trial.lower, trial.upper))
+    return _with_margin(solution, solution.study, claim, digits)
+
+
+def _with_margin(solution: Solution, study: Study, claim: str, digits: int) -> str:
+    """Word a claim about one outcome with its margin. One with no usual name gives the limit."""
+    effect, trial = study.effect, study.trial
+    if effect is None:
+        return claim
+
+    def shown(value: Numbers) -> str:
+        return on_effect_scale(solution, value, digits, study)
+
+    scale = f" for the {effect.label}" if effect.ratio else ""
+    if trial.alternative == "equivalence":
+        limits = f"limits of {shown(trial.lower)} and {shown(trial.upper)}{scale}"
         if trial.lower == -trial.upper:
-            return f"equivalence within a margin of {upper} on either side"
-        return f"equivalence within limits of {lower} and {upper}{scale}"
+            limits = f"a margin of {shown(trial.upper)} on either side"
+        return f"equivalence{{in_outcome}} within {limits}"
     if claim not in ("non-inferiority", "superiority"):
         side = "differs from" if trial.two_sided else f"is {'above' if trial.side > 0 else 'below'}"
-        return f"that the {effect.label} {side} {on_effect_scale(solution, trial.null, digits)}"
-    margin = on_effect_scale(solution, abs(trial.null), digits)  # the hypotheses give its sign
-    return f"{claim} {'by' if claim == 'superiority' else 'with'} a margin of {margin}{scale}"
+        return f"that the {effect.label}{{for_outcome}} {side} {shown(trial.null)}"
+    margin = shown(abs(trial.null))  # the hypotheses give its sign
+    joining = "by" if claim == "superiority" else "with"
+    return f"{claim}{{in_outcome}} {joining} a margin of {margin}{scale}"
 
 
 def analysis(solution: Solution) -> str:

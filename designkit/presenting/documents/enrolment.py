@@ -12,8 +12,6 @@ from designkit.contract.sizes import TwoGroups, counted
 from designkit.presenting import wording
 from designkit.solving.solution import Solution
 
-_ROUNDED_FROM = 10  # a smaller mean cluster size keeps its decimal
-
 
 class _Counts(NamedTuple):
     """A number of subjects or clusters, in all and in each group where that is known."""
@@ -35,7 +33,7 @@ def _counts(solution: Solution, stem: str, *, enrolled: bool) -> _Counts:
 def subjects_noun(solution: Solution) -> str:
     """Return a protocol's plural noun for those whom the size counts."""
     noun = wording.words_of(solution).test.subjects
-    return "pairs of observations" if noun == "pairs" else wording.in_protocol_nouns(solution, noun)
+    return "pairs of measurements" if noun == "pairs" else wording.in_protocol_nouns(solution, noun)
 
 
 def _group_count(solution: Solution) -> int:
@@ -47,8 +45,8 @@ def _group_count(solution: Solution) -> int:
 
 
 def is_randomised(solution: Solution) -> bool:
-    """Return whether the study assigns treatments to groups."""
-    return not wording.terms(solution).groups and _group_count(solution) > 1
+    """Return whether the study is a trial that assigns treatments to groups."""
+    return wording.terms(solution).is_trial and _group_count(solution) > 1
 
 
 def _verb(solution: Solution) -> str:
@@ -59,7 +57,7 @@ def _verb(solution: Solution) -> str:
     terms = wording.terms(solution)
     if terms.enrol == "invite" and not losses(solution):  # all who are counted take part
         return "survey" if terms.of_margins else "enrol"
-    return "collect" if is_pairs else terms.enrol
+    return "obtain" if is_pairs else terms.enrol
 
 
 def _treatments(solution: Solution) -> tuple[str, str]:
@@ -74,15 +72,17 @@ def _assigns_by_name(solution: Solution) -> bool:
     return is_randomised(solution) and has_parallel_groups and all(_treatments(solution))
 
 
-def comparison(solution: Solution, *, is_named: bool) -> str:
-    """Say what is compared. With ``is_named``, return "" if the enrolment's sentence says so."""
-    treatment, control = _treatments(solution)
-    if is_named and _assigns_by_name(solution):
-        return ""
+def purpose(solution: Solution, treatment: str, control: str) -> str:
+    """Say what is compared, as "compare a drug with placebo", or return "" if nothing is named."""
     if control:
         treatment = treatment or wording.in_protocol(solution, "{trial the treatment|{group1}}")
-        return f"The study compares {treatment} with {control}."
-    return f"The study assesses {treatment}." if treatment else ""
+        return f"compare {treatment} with {control}"
+    return f"assess {treatment}" if treatment else ""
+
+
+def _with_purpose(text: str, purpose: str) -> str:
+    """End a sentence on enrolment, after what the study is to compare if that is known."""
+    return f"{text}, to {purpose}." if purpose else f"{text}."
 
 
 def ratio_in_words(solution: Solution, counts: _Counts | None = None) -> str:
@@ -130,26 +130,28 @@ def _allocated(solution: Solution, counts: _Counts, noun: str) -> str:
     """Word a total with its allocation: "274 participants, 137 per group, in a 1:1 ratio"."""
     total = counted(counts.total, noun)
     groups = _by_group(solution, counts, are_subjects=noun != "clusters")
-    has_ratio = is_randomised(solution) or counts.first != counts.second
-    ratio = ratio_in_words(solution, counts) if has_ratio else ""
+    ratio = ratio_in_words(solution, counts) if is_randomised(solution) else ""
     ratio = ratio and f"in {wording.article(ratio)} ratio"
+    is_equal = counts.first == counts.second
     if not _assigns_by_name(solution):
-        return ", ".join(filter(None, (total, groups, ratio)))
+        has_ratio = not is_equal or (_group_count(solution) == 2 and noun != "clusters")
+        return ", ".join(filter(None, (total, groups, has_ratio and ratio)))
     treatment, control = _treatments(solution)
-    if counts.first != counts.second and _group_count(solution) == 2:
+    if not is_equal and _group_count(solution) == 2:
         groups = f"{counts.first:,} to {treatment} and {counts.second:,} to {control}"
         return f"{total} {ratio}".rstrip() + f", {groups}"
-    return f"{total}, {groups}, {ratio}".rstrip() + f" to {treatment} or {control}"
+    return f"{total}, {groups}, {'' if is_equal else ratio}".rstrip() + (
+        f" to {treatment} or {control}"
+    )
 
 
 def _in_each_cluster(solution: Solution, subjects: int, clusters: int) -> str:
-    """Word the subjects in one cluster: "25", "about 37", or "an average of 3.5"."""
+    """Word the subjects in one cluster: "25", "36 or 37", or "an average of 36.5"."""
     levels = (level for group in solution.study.sample.groups for level in group.clusters)
-    if subjects % clusters and subjects / clusters >= _ROUNDED_FROM:
-        return f"about {subjects / clusters:,.0f}"
-    if subjects % clusters or any(level.size_cv for level in levels):
+    if any(level.size_cv for level in levels):
         return f"an average of {round(subjects / clusters, 1):,g}"
-    return f"{subjects // clusters:,}"
+    fewest, left_over = divmod(subjects, clusters)
+    return f"{fewest:,} or {fewest + 1:,}" if left_over else f"{fewest:,}"
 
 
 def _enrolled(solution: Solution, setting: Sequence[str]) -> str:
@@ -176,8 +178,13 @@ def _enrolled(solution: Solution, setting: Sequence[str]) -> str:
         each = _in_each_cluster(solution, subjects.total, clusters.total)
         who = _allocated(solution, clusters, "clusters")
         noun = noun.removesuffix("s") if each == "1" else noun
-        joining = f"and {terms.enrol}" if verb == "randomise" else "with"
-        who += f", {joining} {each} {noun} in each, {subjects.total:,} in total"
+        total = f"{subjects.total:,} in total"
+        if verb != "randomise":
+            who += f", with {each} {noun} in each, {total}"
+        elif any(phrase.startswith("and ") for phrase in setting):  # a third clause follows
+            who += f", {terms.enrol} {each} {noun} in each ({total})"
+        else:
+            who += f", and {terms.enrol} {each} {noun} in each, {total}"
     elif isinstance(sizes, Layout):
         who = counted(subjects.total, noun) if has_losses else _own_layout(solution)
         is_bare_total = who.startswith(counted(subjects.total, noun))  # clusters may be randomised
@@ -219,15 +226,24 @@ def _own_layout(solution: Solution) -> str:
     return f"{counted(total, subjects_noun(solution))} ({text})"
 
 
-def opening(solution: Solution, setting: Sequence[str], lead: str = "We will") -> str:
-    """Return the sentence that gives the number to enrol, or else only the allocation."""
-    if "n_total" in solution.result.outputs:
-        return f"{lead} {_enrolled(solution, setting)}."
-    return allocation(solution, setting, lead)
+def opening(solution: Solution, setting: Sequence[str], purpose: str, lead: str = "We will") -> str:
+    """Return the sentence that gives the number to enrol, or else only the allocation.
+
+    It ends with the ``purpose``, unless it says itself who gets which treatment.
+    """
+    if "n_total" not in solution.result.outputs:
+        return allocation(solution, setting, purpose, lead)
+    purpose = "" if _assigns_by_name(solution) else purpose
+    return _with_purpose(f"{lead} {_enrolled(solution, setting)}", purpose)
 
 
-def allocation(solution: Solution, setting: Sequence[str], lead: str = "We will") -> str:
-    """Say how subjects are allocated, without their number, or else return ""."""
+def allocation(
+    solution: Solution, setting: Sequence[str], purpose: str, lead: str = "We will"
+) -> str:
+    """Say how subjects are allocated and to what ``purpose``, without their number.
+
+    Return "" if there is nothing to say.
+    """
     ratio, groups, count = (
         ratio_in_words(solution),
         wording.terms(solution).groups,
@@ -246,18 +262,21 @@ def allocation(solution: Solution, setting: Sequence[str], lead: str = "We will"
         group = wording.words_of(solution).test.group
         how = f" {'to' if is_randomised(solution) else 'in'} {count} {group}s"
     if ratio and _assigns_by_name(solution):
-        how += " to {} or {}".format(*_treatments(solution))
+        how, purpose = how + " to {} or {}".format(*_treatments(solution)), ""
     if not (how or setting):
-        return ""
-    return f"{lead} {_with_setting(f'{_verb(solution)} {noun}{how}', setting)}."
+        return f"{lead} {purpose}." if purpose else ""
+    text = _with_setting(f"{_verb(solution)} {noun}{how}", setting)
+    return _with_purpose(f"{lead} {text}", purpose)
 
 
 def losses(solution: Solution) -> str:
-    """Word the dropout, with any steps of it, or return "" if there is none."""
-    text = wording.losses_in_words(solution)
-    if text and (steps := solution.result.inputs.get("losses")):
-        text += f" ({listed((percent(x, exact=True) for x in steps), 'and then')})"
-    return text
+    """Word the dropout, step by step if it has several, or return "" if there is none."""
+    inputs, overall = solution.result.inputs, wording.losses_in_words(solution)
+    steps = [percent(x, exact=True) for x in inputs.get("losses", ())]
+    if not (overall and steps[1:]) or "cluster_dropout" in inputs:
+        return overall
+    dropout = wording.terms(solution).dropout
+    return f"{steps[0]} {dropout} and a further loss of {listed(steps[1:], 'and then')}"
 
 
 def _has_remainder(solution: Solution) -> bool:
@@ -371,15 +390,17 @@ def follow_up_expected(solution: Solution) -> float | None:
 def _events_sentence(solution: Solution) -> str:
     """Give the number of events, with the time by which they are expected if that is known."""
     events, unit = events_in_words(solution), solution.result.inputs.get("unit") or "time units"
+    if solution.study.outcomes:
+        events += f" for {wording.outcome_title(solution, 'first')}"
     duration = _duration(solution)
     when = with_unit(duration, unit, 3) if duration else ""
     if not waits_for_events(solution):
         return f"We expect {events}{when and f' by the end of the study, {when} after the start'}."
     analysis = "final analysis" if solution.study.trial.sequential else "analysis"
+    when = when and f", expected {when} after the start"
     if (follow_up := follow_up_expected(solution) or 0) > 1e-9:
-        last = f"the last {wording.terms(solution).participant} enters"
-        when += f", about {with_unit(follow_up, unit, 3)} after {last}"
-    return f"The {analysis} takes place after {events}{when and f', expected at {when}'}."
+        when += f" ({with_unit(follow_up, unit, 3)} after recruitment ends)"
+    return f"The {analysis} takes place after {events}{when}."
 
 
 def needed(solution: Solution) -> str:

@@ -7,11 +7,19 @@ from typing import Any, NamedTuple
 
 from designkit.contract.errors import listed
 from designkit.presenting import wording
-from designkit.presenting.documents import claims
+from designkit.presenting.documents import claims, enrolment
 from designkit.presenting.documents.checklist import limitations
-from designkit.presenting.documents.phrases import phrases_of
-from designkit.presenting.wording import article, common_to_all, sentence, split_sentences
+from designkit.presenting.documents.phrases import Phrases, phrases_of
+from designkit.presenting.names import NAMED_KEYS, Names, without_names
+from designkit.presenting.wording import (
+    article,
+    common_to_all,
+    free_text,
+    sentence,
+    split_sentences,
+)
 from designkit.solving.solution import Solution
+from designkit.solving.study import Study
 
 Sentences = Iterator[str]
 
@@ -25,15 +33,18 @@ class Facts(NamedTuple):
     """The parts of the text on one solved row. A grid keeps those that all its rows share."""
 
     setting: list[str]  # phrases that follow the number to enrol
-    outcome: str  # a sentence, unless the goal names the outcome
-    design: list[str]  # sentences that come before the power
+    purpose: str  # "compare a drug with placebo", unless a phrase names the treatments
+    outcome: str  # the user's name for it, unless a phrase has that
+    layout: list[str]  # the sentences of a design that lays out the size; they precede the power
     goal: str  # follows "90% power to"
-    detected: str  # the effect, where the goal is to detect it
+    is_detected: bool  # whether the goal is to detect the effect
     analysis: str  # follows "using"
     level: str  # follows the analysis
     assumed: list[str]  # phrases that follow "We assume"
+    priors: list[str]  # a clause for each
     observed: list[str]  # phrases for the data of an interim analysis
-    details: list[str]  # sentences that follow the assumptions
+    design: list[str]  # the sentences of the other designs; they follow the assumptions
+    details: list[str]  # further sentences
     doubts: list[str]
     stopping: list[str]  # the sentences of the second paragraph
 
@@ -42,80 +53,79 @@ def facts_of(solution: Solution, varying: Collection[str] = (), **options: Any) 
     """Collect the parts of the text on one row. The ``options`` are those of `phrases_of`."""
     phrases, words = phrases_of(solution, varying=varying, **options), wording.words_of(solution)
     goal, assumed = claims.goal(solution, phrases.effect, varying), phrases.assumed
-    outcome, effect = wording.free_text(solution, "outcome"), solution.study.effect
-    is_detected = claims.detects_effect(solution) and phrases.effect and not solution.study.outcomes
-    if phrases.effect and not is_detected:
-        assumed = [_as_assumption(solution, phrases.effect), *assumed]
-    if outcome and is_detected and effect and effect.in_outcome_units and _is_plain_mean(solution):
-        goal, outcome = f"{goal} in {outcome}", ""
-    if phrases.consequences:
-        goal += f" ({listed(phrases.consequences)})"
+    is_detected = bool(claims.detects_effect(solution) and phrases.effect)
+    if phrases.effect and not (is_detected and (solution.study.outcomes or not phrases.claim)):
+        assumed = [_as_assumption(solution.study, phrases.effect), *assumed]
     analysis, (level, level_sentences) = claims.analysis(solution), claims.level(solution)
+    layout, design, stopping = design_sentences(solution)
     details = [words.analysis.details, *wording.findings_of(solution)[0].after_details]
-    details += phrases.sentences
+    details += phrases.choices
+    claim = phrases.claim
     if solution.study.outcomes:  # the power is that of them all, so each has its own sentence
-        own_goal = "" if claims.detects_effect(solution) else goal
-        outcomes = [_Outcome("first", outcome, _join_level(analysis, level), own_goal, assumed)]
-        outcomes += _further_outcomes(solution, phrases.by_outcome, bool(level))
-        powers = [] if varying else _outcome_powers(solution)
-        each = (_outcome_sentence(x, power or "") for x, power in zip_longest(outcomes, powers))
-        details, level_sentences = [*level_sentences, *each, *details], []
-        goal = "succeed by its rule for several outcomes"
-        outcome, analysis, level, assumed = "", "", "", []
-    if phrases.claim:
-        goal = phrases.claim
-    design, stopping = design_sentences(solution)
+        first = _Outcome("first", _join_level(analysis, level), goal, assumed)
+        each = _outcome_sentences(solution, first, phrases, has_level=bool(level), grid=varying)
+        details, level_sentences = [*level_sentences, *each, *design, *details], []
+        claim = (claim or "succeed by its rule for several outcomes") + _outcome_names(solution)
+        analysis, level, assumed, design = "", "", [], []
+    keys = ("treatment", "control") if solution.study.outcomes else NAMED_KEYS
+    names = Names({key: free_text(solution, key) for key in keys})
+    fill = without_names if solution.model.conditional else names.fill  # its data come first
+    goal = fill(claim or goal)
+    setting, assumed = ([fill(x) for x in each if x] for each in (phrases.setting, assumed))
     return Facts(
-        setting=phrases.setting,
-        outcome=outcome and f"The {wording.terms(solution).outcome} is {outcome}.",
-        design=design,
+        setting=setting,
+        purpose=enrolment.purpose(solution, names.unused("treatment"), names.unused("control")),
+        outcome=names.unused("outcome"),
+        layout=layout,
         goal=goal,
-        detected=goal.removeprefix("detect ") if is_detected and not phrases.claim else "",
+        is_detected=is_detected and not claim,
         analysis=analysis,
         level=level,
-        assumed=list(filter(None, assumed)),
+        assumed=assumed,
+        priors=phrases.priors,
         observed=phrases.observed,
-        details=list(split_sentences([*details, *level_sentences])),
+        design=design,
+        details=list(split_sentences([*level_sentences, *details])),
         doubts=limitations(solution),
         stopping=stopping,
     )
 
 
-def _is_plain_mean(solution: Solution) -> bool:
-    """Return whether the effect is a difference in the one continuous outcome of the study."""
-    study = solution.study
-    is_continuous = study.abilities.outcome_kind == "continuous"
-    return is_continuous and not (study.effect and study.effect.absolute)
-
-
-def _as_assumption(solution: Solution, effect_phrase: str) -> str:
+def _as_assumption(study: Study, effect_phrase: str) -> str:
     """Word an effect that is assumed, as under a margin. An effect of 0 is no difference."""
-    effect = solution.study.effect
+    effect = study.effect
     if effect is None or effect.value != 0 or effect.null != 0 or effect.absolute:
         return effect_phrase
     return "no true difference"
 
 
-def design_sentences(solution: Solution) -> tuple[list[str], list[str]]:
-    """Return the sentences of the designs: those for the first paragraph, and for the second."""
+def design_sentences(solution: Solution) -> tuple[list[str], list[str], list[str]]:
+    """Return the sentences of the designs: on the layout, on other features, and on stopping."""
     words, findings = wording.words_of(solution), wording.findings_of(solution)[1:]
-    design: list[str] = []
+    layout: list[str] = []
+    others: list[str] = []
     stopping: list[str] = []
     for (abilities, _), found in zip(solution.study.layers, findings, strict=True):
         own = words.by_plugin[abilities.name]
         texts = [own.details, *found.after_details]
         if own.details and _differs_by_outcome(solution, abilities.parameters):
-            texts[0] = f"For the first outcome, {own.details[0].lower()}{own.details[1:]}"
+            first = wording.outcome_title(solution, "first")
+            texts[0] = f"For {first}, {in_lower_case(own.details)}"
         if own is words.aim:  # its details are those of the analysis
             texts = [*found.after_details]
-        elif not (own.details or own.setting or own.analysis or own.level or own.notes):
+        elif not any((own.details, own.setting, own.stated, own.analysis, own.level, own.notes)):
             texts.insert(0, f"We use {article(own.name)}.")
         texts = [wording.in_protocol_nouns(solution, text) for text in texts]
         if abilities.stops_early or own.may_stop:
             stopping += [*found.after_size, *texts]
         else:
-            design += texts
-    return list(split_sentences(design)), list(split_sentences(stopping))
+            (layout if abilities.sizes else others).extend(texts)
+    return [*split_sentences(layout)], [*split_sentences(others)], [*split_sentences(stopping)]
+
+
+def in_lower_case(text: str) -> str:
+    """Put the first letter of a sentence in lower case, so that it can follow a comma."""
+    return text[:1].lower() + text[1:]
 
 
 def _differs_by_outcome(solution: Solution, keys: Collection[str]) -> bool:
@@ -128,36 +138,40 @@ def _differs_by_outcome(solution: Solution, keys: Collection[str]) -> bool:
 class _Outcome(NamedTuple):
     """The parts of the sentence on one of several outcomes."""
 
-    ordinal: str
-    name: str
+    key: str
     analysis: str
     goal: str
     assumed: list[str]
 
 
-def _outcome_powers(solution: Solution) -> list[str]:
-    return [power for each in wording.findings_of(solution) for power in each.by_outcome]
+def _outcome_names(solution: Solution) -> str:
+    """List the names of several outcomes after a colon, or return "" unless each has one."""
+    names = [wording.outcome_name(solution, key) for key in ("first", *solution.study.outcomes)]
+    return f": {joined(names)}" if all(names) else ""
 
 
-def _outcome_sentence(outcome: _Outcome, power: str) -> str:
-    """Give the analysis, any power and the assumptions of one of several outcomes."""
-    ordinal, name, analysis, goal, assumed = outcome
-    assuming = f", assuming {joined(assumed)}" if assumed else ""
-    clause = f"{analysis}{',' if ', ' in analysis else ''} has {power}"
-    return (
-        f"For the {ordinal} outcome{name and f', {name}'}, "
-        f"{clause if power else f'we use {analysis}'}{goal and f' to {goal}'}{assuming}."
-    )
+def _outcome_sentences(
+    solution: Solution, first: _Outcome, phrases: Phrases, *, has_level: bool, grid: Collection[str]
+) -> Iterator[str]:
+    """Yield a sentence for each of several outcomes, with its analysis, power and assumptions.
 
-
-def _further_outcomes(
-    solution: Solution, assumed: dict[str, list[str]], with_levels: bool
-) -> Iterator[_Outcome]:
+    A ``grid``, given as its varying keys, leaves the powers to its table.
+    """
+    outcomes = [first]
     for each in wording.further_outcomes(solution):
-        analysis = _join_level(each.analysis, each.level if with_levels else "")
-        goal = f"show that {each.claim}" if each.claim else ""
-        name = wording.outcome_name(solution, each.key)
-        yield _Outcome(each.name, name, analysis, goal, assumed[each.key])
+        effect, assumed = phrases.by_outcome[each.key]
+        if effect and each.has_margin:
+            assumed = [_as_assumption(solution.study.outcomes[each.key], effect), *assumed]
+        analysis = _join_level(each.analysis, each.level if has_level else "")
+        goal = claims.further_goal(solution, each, effect)
+        outcomes.append(_Outcome(each.key, analysis, goal, assumed))
+    powers = [] if grid else [x for each in wording.findings_of(solution) for x in each.by_outcome]
+    for (key, analysis, goal, assumed), power in zip_longest(outcomes, powers, fillvalue=""):
+        clause = f"{analysis}{',' if ', ' in analysis else ''} has {power}"
+        clause = clause if power else f"we use {analysis}"
+        assuming = f", assuming {joined(assumed)}" if assumed else ""
+        text = f"{clause}{goal and f' to {goal}'}{assuming}"
+        yield f"For {wording.outcome_title(solution, key)}, {without_names(text)}."
 
 
 def shared_facts(solutions: Sequence[Solution], varying: list[str]) -> Facts:
@@ -218,37 +232,31 @@ def _join_level(analysis: str, level: str) -> str:
 def joined(phrases: Sequence[str]) -> str:
     """List phrases, with a comma or semicolons between them where they hold lists themselves."""
     *others, last = phrases
-    if others and any("," in each.replace(",0", "") for each in phrases):
+    has_commas = any(", " in each for each in phrases)
+    if has_commas and others[1:]:
         return f"{'; '.join(others)}; and {last}"
-    if others and any(" and " in each for each in phrases):
+    if others and (has_commas or any(" and " in each for each in phrases)):
         return f"{', '.join(others)}, and {last}"
     return listed(phrases)
 
 
 def assumptions_sentence(solution: Solution, assumed: Sequence[str]) -> str:
-    """Return the sentence that lists the assumed values, with their source."""
-    if assumed:
-        return f"We assume {joined(assumed)}{source_in_brackets(solution)}."
-    source = source_in_brackets(solution) and wording.free_text(solution, "assumptions")
-    return source and f"The source of the assumed values is {source}."
+    """Return the sentence that lists the assumed values, or "" if there are none."""
+    return f"We assume {joined(assumed)}." if assumed else ""
 
 
-def _is_whole_sentence(text: str) -> bool:
-    return text[:1].isupper() and len(text.split()) >= _WORDS_IN_A_SENTENCE
+def source_sentence(solution: Solution) -> str:
+    """Return the user's sentence on where the assumed values come from, or make one of a phrase."""
+    text = free_text(solution, "assumptions")
+    if text[:1].isupper() and len(text.split()) >= _WORDS_IN_A_SENTENCE:
+        return f"{text}."
+    return text and f"The assumptions are based on {text}."
 
 
-def source_in_brackets(solution: Solution) -> str:
-    """Return the user's source of the assumptions in brackets, unless it is a sentence itself."""
-    text = wording.free_text(solution, "assumptions")
-    return f" (source: {text})" if text and not _is_whole_sentence(text) else ""
-
-
-def users_sentences(solution: Solution) -> Sentences:
-    """Yield the user's own sentences on the assumptions and on the choice of the effect."""
-    if _is_whole_sentence(source := wording.free_text(solution, "assumptions")):
-        yield f"{source}."
-    if rationale := wording.free_text(solution, "rationale"):
-        yield f"{sentence(rationale)}."
+def rationale_sentence(solution: Solution) -> str:
+    """Return the user's sentence on the choice of the effect, or "" if there is none."""
+    text = free_text(solution, "rationale")
+    return text and f"{sentence(text)}."
 
 
 def plugin_openings(solution: Solution) -> Sentences:
@@ -259,5 +267,5 @@ def plugin_conclusions(solution: Solution) -> Sentences:
     """Yield the plugins' sentences on the answer, but for what other sentences give."""
     findings = (x for x in wording.findings_of(solution) if not (x.by_outcome or x.enrolled))
     texts = (text for each in findings for text in each.after_size)
-    stopping = design_sentences(solution)[1]
+    *_, stopping = design_sentences(solution)
     return (text for text in split_sentences(texts) if text not in stopping)

@@ -6,13 +6,15 @@ from typing import Any
 from designkit.contract.errors import listed
 from designkit.presenting import adequacy, wording
 from designkit.presenting.documents import enrolment
-from designkit.presenting.documents.achievement import target_in_words
+from designkit.presenting.documents.achievement import outcome_lead, prior_sentence, target_in_words
 from designkit.presenting.documents.facts import (
     Facts,
     Sentences,
     analysis_with_level,
     assumptions_sentence,
+    in_lower_case,
     same_in_all,
+    source_sentence,
 )
 from designkit.presenting.documents.interim_text import observed_sentence
 from designkit.solving.solution import Solution
@@ -32,17 +34,17 @@ def grid_text(
     ]
     rows = f"each {'combination' if len(labels) > 1 else 'value'} of {listed(labels)}"
     answer = shared(_grid_answer, facts.goal, varying) or "the answer"
-    yield f"{table} gives {answer}, for {rows or 'each row'}."
-    yield (size := shared(_grid_size, facts.setting))
-    is_named = bool(size) and wording.free_text(solutions[0], "control") in size
-    yield from (enrolment.comparison(solutions[0], is_named=is_named), facts.outcome, *facts.design)
+    yield shared(_grid_size, facts) or (facts.purpose and f"We will {facts.purpose}.")
+    yield from facts.layout
+    opening = table if not facts.outcome or table[-1].isdigit() else in_lower_case(table)
+    yield f"{outcome_lead(solutions[0], facts)}{opening} gives {answer}, for {rows}."
     if facts.analysis:
         yield f"The analysis uses {analysis_with_level(facts)}."
     elif facts.level:
         yield f"Each analysis is {facts.level}."
     yield observed_sentence(solutions[0], facts)
     yield assumptions_sentence(solutions[0], facts.assumed)
-    yield from facts.details
+    yield from (prior_sentence(facts), *facts.details, *facts.design, source_sentence(solutions[0]))
     yield shared(_grid_dropout, varying) or shared(enrolment.no_dropout)
     yield shared(_grid_stated_size)
 
@@ -57,19 +59,21 @@ def _grid_answer(solution: Solution, goal: str, varying: list[str]) -> str:
         unknown = wording.label_of(solution, str(solution.result.solved))
     if wording.aims_at_criteria(solution):
         return f"the {unknown} that meets every criterion"
-    is_varied = solution.model.aim.key in varying
-    target = f"the target {wording.aim_label(solution)}" if is_varied else target_in_words(solution)
+    if solution.model.aim.key in varying:
+        return f"the {unknown}{' needed' if question.is_size else ''}{goal}"
+    target = target_in_words(solution)
     return f"the {unknown} {'needed for' if question.is_size else 'that gives'} {target}{goal}"
 
 
-def _grid_size(solution: Solution, setting: list[str]) -> str:
+def _grid_size(solution: Solution, facts: Facts) -> str:
     """Give the size that a row of a grid was given, or else its allocation."""
     if solution.model.conditional:
         size = wording.size_in_words(solution, wording.words_of(solution).test)
         return "" if solution.question.is_size else f"The final analysis is planned with {size}."
     if solution.question.is_size:
-        return enrolment.allocation(solution, setting)
-    return " ".join([enrolment.opening(solution, setting), *enrolment.analysed(solution)]).strip()
+        return enrolment.allocation(solution, facts.setting, facts.purpose)
+    opening = enrolment.opening(solution, facts.setting, facts.purpose)
+    return " ".join([opening, *enrolment.analysed(solution)]).strip()
 
 
 def _grid_dropout(solution: Solution, varying: list[str]) -> str:

@@ -24,7 +24,8 @@ def interim_text(solution: Solution, facts: Facts) -> Sentences:
     has_ended = solution.study.seen.ended
     decision = list(plugin_openings(solution))
     yield from decision[:1]
-    yield from (enrolment.comparison(solution, is_named=False), facts.outcome)
+    yield facts.purpose and f"The study is to {facts.purpose}."
+    yield facts.outcome and f"The {wording.terms(solution).outcome} is {facts.outcome}."
     yield observed_sentence(solution, facts)
     yield from decision[1:]
     yield harm_in_words(solution)
@@ -43,7 +44,7 @@ def interim_text(solution: Solution, facts: Facts) -> Sentences:
         yield unknown_sentence(solution, facts)
         yield from adequacy.claim_sentences(solution)
         yield from uncertainty_sentences(solution)
-    yield from (*facts.details, *facts.design)
+    yield from (*facts.details, *facts.layout, *facts.design)
     yield f"The study was planned with {joined(facts.assumed)}." if facts.assumed else ""
     yield from () if has_ended else plugin_conclusions(solution)
 

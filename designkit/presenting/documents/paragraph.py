@@ -8,11 +8,13 @@ apply, and is dropped.
 from collections.abc import Sequence
 
 from designkit.contract.errors import listed
+from designkit.contract.figures import percent
 from designkit.presenting import adequacy, wording
 from designkit.presenting.documents import enrolment
 from designkit.presenting.documents.achievement import (
     aim_in_words,
     power_sentences,
+    prior_sentence,
     uncertainty_sentences,
     unknown_sentence,
 )
@@ -21,30 +23,33 @@ from designkit.presenting.documents.facts import (
     Facts,
     Sentences,
     facts_of,
+    in_lower_case,
     plugin_conclusions,
     plugin_openings,
+    rationale_sentence,
     shared_facts,
-    users_sentences,
+    source_sentence,
 )
 from designkit.presenting.documents.grid_text import grid_text
 from designkit.presenting.documents.interim_text import interim_text
 from designkit.presenting.documents.phrases import ACHIEVED, is_sentence
-from designkit.presenting.documents.stated_study import stated_study
+from designkit.presenting.documents.simulation_check import NO_CHECK, Check
+from designkit.presenting.documents.stated_study import described
 from designkit.presenting.tables.layout import representative_solutions, varying_keys
 from designkit.solving.results import Result
 from designkit.solving.solution import Solution
 
 
 def paragraphs(
-    scenario: Sequence[Result], *, table: str = "The table", check: str = ""
+    scenario: Sequence[Result], *, table: str = "The table", check: Check = NO_CHECK
 ) -> list[str]:
     """Write the protocol's text on one scenario or grid, after any notice that it is a draft.
 
-    ``table`` names a grid's table, and ``check`` is the sentence on a simulation of the study. It
-    takes the place of the doubts about what it measured, which stay in the checklist.
+    ``table`` names a grid's table. The ``check`` by simulation takes the place of the doubts about
+    what it measured, which stay in the checklist.
     """
     solutions = representative_solutions(scenario)
-    first = solutions[0]
+    first, is_simulated = solutions[0], bool(check.sentence)
     if len(scenario) > 1:
         varying = varying_keys(scenario)
         facts = shared_facts(solutions, varying)
@@ -52,66 +57,80 @@ def paragraphs(
     elif first.model.conditional:
         facts = facts_of(first)
         text = interim_text(first, facts)
-    elif stated := stated_study(first):
-        facts, solutions = facts_of(stated), [stated]
-        text = _planning_text(stated, facts, verdict=_verdict_on_stated_size(first))
     else:
-        facts = facts_of(first)
-        text = _computed_size_text(first, facts)
+        solutions = [described(first)]
+        facts = facts_of(solutions[0])
+        check = check if is_simulated else _check_by_doubts(solutions[0])
+        text = _sized_text(first, solutions[0], facts, check.shortfall)
     settled = [doubt for each in solutions for doubt in limitations(each, measured=True)]
-    doubts = [doubt for doubt in facts.doubts if not (check and doubt in settled)]
-    if check:  # it gives the power of the planned analysis
-        text = (each for each in text if each not in map(better_power, solutions))
-    main = [*text, *users_sentences(first), check, *doubts]
+    doubts = [doubt for doubt in facts.doubts if not (is_simulated and doubt in settled)]
+    main = [*text, rationale_sentence(first), check.sentence, *doubts]
     return [" ".join(filter(None, x)) for x in ([_draft(first)], main, facts.stopping) if any(x)]
 
 
+def _check_by_doubts(solution: Solution) -> Check:
+    """Compare the formula's power with any better one that a doubt gives, as a simulation would."""
+    better = better_power(solution)
+    if better is None:
+        return NO_CHECK
+    if better > solution.achieved:
+        return Check(f"The formula is conservative here: the power is probably near {better:.0%}.")
+    text = f"The usual formula gives {percent(solution.achieved)}, which overstates the power here."
+    return Check(text, shortfall=better)
+
+
+def _sized_text(
+    solution: Solution, study: Solution, facts: Facts, corrected: float | None
+) -> Sentences:
+    """Yield the text on a planned ``study``, with the verdict on anything that a protocol states.
+
+    The study is the one at the stated size where that is clear, and else the ``solution`` itself.
+    """
+    if study is not solution:
+        verdict = _verdict_on_stated_size(solution, by_formula=corrected is not None)
+        yield from _planning_text(study, facts, "We will", verdict, corrected)
+        return
+    stated = adequacy.protocol_sentences(solution, enrolment.subjects_noun(solution))
+    is_other_size = solution.question.is_size and solution.result.outputs.get("excess") != 0
+    lead = "By this calculation, we would" if stated and is_other_size else "We will"
+    yield from stated
+    yield from _planning_text(solution, facts, lead, adequacy.claim_sentences(solution), corrected)
+
+
 def _planning_text(
-    solution: Solution, facts: Facts, *, lead: str = "We will", verdict: Sequence[str] = ()
+    solution: Solution, facts: Facts, lead: str, verdict: Sequence[str], corrected: float | None
 ) -> Sentences:
     """Yield the text on a study that is being planned: its size, and then what that gives.
 
     The ``verdict`` on what a protocol states follows the power and its assumptions.
     """
-    yield enrolment.opening(solution, facts.setting, lead)
+    yield enrolment.opening(solution, facts.setting, facts.purpose, lead)
     yield from plugin_openings(solution)
-    has_total = "n_total" in solution.result.outputs
-    context = [enrolment.comparison(solution, is_named=has_total), facts.outcome]
-    sizes = list(enrolment.analysed(solution))
-    subject = "This gives"
-    if facts.design or (any(context) and not sizes):
-        subject = "The study then has" if facts.design else "This sample size gives"
-    if "n_screened" in solution.result.inputs:  # the number that is found is random
-        subject = "If that many are found, the study has"
+    sizes, subject = list(enrolment.analysed(solution)), "This gives"
+    remaining = "" if facts.layout or facts.outcome else enrolment.analysed_as_subject(solution)
     if ACHIEVED in facts.goal and not is_sentence(facts.goal):
-        remaining = "" if facts.design else enrolment.analysed_as_subject(solution)
         subject, sizes = (remaining, []) if remaining else ("The study", sizes)
-    yield from (*context, *sizes, *facts.design)
-    yield from power_sentences(solution, facts, subject)
-    yield from (unknown_sentence(solution, facts), *verdict, *facts.details)
+    elif "n_screened" in solution.result.inputs:  # the number that is found is random
+        subject = "If that many are found, the study has"
+    elif remaining and solution.model.aim.is_chance and not wording.may_stop(solution):
+        subject, sizes = f"{remaining} give", []
+    yield from (*sizes, *facts.layout)
+    yield from power_sentences(solution, facts, subject, corrected)
+    yield from (prior_sentence(facts), *facts.details, *facts.design, source_sentence(solution))
+    yield from (unknown_sentence(solution, facts), *verdict)
     yield from uncertainty_sentences(solution)
     yield from plugin_conclusions(solution)
     yield enrolment.no_dropout(solution)
 
 
-def _computed_size_text(solution: Solution, facts: Facts) -> Sentences:
-    """Yield the text on the study as computed, after a verdict on anything that is stated."""
-    stated = adequacy.protocol_sentences(solution, enrolment.subjects_noun(solution))
-    is_other_size = solution.question.is_size and solution.result.outputs.get("excess") != 0
-    lead = "By this calculation, we would" if stated and is_other_size else "We will"
-    yield from stated
-    yield from _planning_text(
-        solution, facts, lead=lead, verdict=adequacy.claim_sentences(solution)
-    )
+def _verdict_on_stated_size(solution: Solution, *, by_formula: bool) -> list[str]:
+    """Compare a stated size with the target, and say how one beside dropout was understood.
 
-
-def _verdict_on_stated_size(solution: Solution) -> list[str]:
-    """Compare a stated size with the target, and say how one beside dropout was understood."""
+    With ``by_formula``, the text has given a lower power than the one that is judged.
+    """
     outputs, key = solution.result.outputs, f"{solution.model.aim.key}_at_stated"
-    needed = enrolment.needed(solution)
-    if better_power(solution):  # the planned analysis needs another size
-        needed += ", by the formula,"
-    found = [adequacy.against_target(solution, needed)]
+    verdict = adequacy.against_target(solution, enrolment.needed(solution))
+    found = [f"By the usual formula, {in_lower_case(verdict)}" if by_formula else verdict]
     if f"{key}_after_dropout" in outputs and f"{key}_if_analysed" not in outputs:
         reached = aim_in_words(
             solution, wording.aim_value(solution, outputs[f"{key}_after_dropout"])

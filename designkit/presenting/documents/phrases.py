@@ -1,7 +1,8 @@
 """The values of a scenario's keys as noun phrases: its effect, its assumptions and its data.
 
 A plugin's own phrases come first. Then two keys that give one quantity in each group share a
-phrase, and any other key is given by its label.
+phrase, and any other key is given by its label. The placeholders of `names` are left in the
+phrases, as the order of the sentences decides which of them names the outcome.
 """
 
 import math
@@ -9,24 +10,30 @@ import re
 from collections.abc import Collection, Iterable, Iterator
 from typing import Any, NamedTuple
 
+from attrs import evolve
+
+from designkit.contract.abilities import abilities_of
 from designkit.contract.common_keys import MARGIN_KEYS
+from designkit.contract.errors import listed
 from designkit.contract.events import FOLLOW_UP
 from designkit.contract.figures import figure
 from designkit.contract.protocol_keys import REDUCTION_MARGINS, RELATIVE_CHANGES
-from designkit.contract.records import Words
 from designkit.presenting import wording
 from designkit.presenting.documents import enrolment
 from designkit.presenting.documents.claims import detects_effect
+from designkit.presenting.names import without_names
 from designkit.presenting.wording import article
 from designkit.questions.priors import prior_in_words
 from designkit.solving.solution import Solution
+from designkit.solving.study import Study
 
-_VALUE = re.compile(r"\{(value|points) (\w+)\}")
+_VALUE = re.compile(r"\{(value|points|difference) (\w+)\}")
 _OF_A_GROUP = re.compile(r"(observed )?\{group([12]) (.+)\}")  # the label of a key such as `p1`
 # A label whose main noun, the last word before any preposition, is plural: "subjects in a ward".
 _PREPOSITION = "(?:of|in|per|for|at|between|with|within|on|to|from|by)"
 _PLURAL = re.compile(rf"((?!{_PREPOSITION} )\S+ )*\S*[^\Wsuia]s($| {_PREPOSITION} )")
 _COMPUTED_DIGITS = 3
+_LEVEL_ROLES = ("effect", "baseline")  # of the keys from which the effect follows
 ACHIEVED = "{achieved}"  # in the claim of an aim: its value, such as the half-width
 
 
@@ -36,11 +43,11 @@ class Phrases(NamedTuple):
     setting: list[str]  # these follow the number to enrol
     claim: str  # a plugin's own words for what the study is to show
     effect: str  # "a hazard ratio of 0.7"
-    consequences: list[str]  # the level of a group that follows from a solved effect
     assumed: list[str]
     observed: list[str]  # at an interim analysis
-    by_outcome: dict[str, list[str]]  # the assumed values of each further outcome
-    sentences: list[str]  # on the priors, and on the choices of a plugin that gives no words
+    by_outcome: dict[str, tuple[str, list[str]]]  # each further outcome's effect and assumptions
+    priors: list[str]  # each is a clause, such as "the prior for the SD is ..."
+    choices: list[str]  # sentences on the choices of a plugin that gives no words
 
 
 def phrases_of(
@@ -66,28 +73,15 @@ def phrases_of(
     if is_sentence(claim):
         values.forget_estimate()
     by_outcome = {
-        each.key: values.of_outcome(each.key, None if by_labels else each.words)
+        each.key: values.of_outcome(each, () if by_labels else each.words.phrases)
         for each in wording.further_outcomes(solution)
     }
     observed = list(values.plain([key for key in values.unsaid if parameters[key].observed]))
-    effect_key = values.effect_key()
-    effect, assumed = "" if effect_key else values.derived_effect(), []
-    is_detected = (effect_key or effect) and detects_effect(solution) and not (claim or by_outcome)
-    consequences = list(values.consequences(effect_key)) if is_detected else []
-    for template in (text for each in plugins for text in each.phrases if not by_labels):
-        keys = _keys_in(template)
-        if keys and {*keys}.isdisjoint(values.unsaid):  # nothing in it is left to say
-            continue
-        if (text := values.fill(template)) and effect_key in keys:
-            effect = text
-        elif text:
-            assumed.append(text)
-    if effect_key in values.unsaid:
-        effect = next(values.plain([effect_key]))
-    assumed = [*values.plain(list(values.unsaid)), *assumed]
-    assumed.sort(key=values.order)
-    sentences = [*values.priors(), *values.choices()]
-    return Phrases(setting, claim, effect, consequences, assumed, observed, by_outcome, sentences)
+    templates = [text for each in plugins for text in each.phrases if not by_labels]
+    is_detected = detects_effect(solution) and not claim
+    effect, assumed = values.effect_and_assumptions("", solution.study, templates, is_detected)
+    priors, choices = list(values.priors()), list(values.choices())
+    return Phrases(setting, claim, effect, assumed, observed, by_outcome, priors, choices)
 
 
 def _setting(values: "_Values", template: str) -> list[str]:
@@ -113,6 +107,11 @@ def is_sentence(claim: str) -> bool:
     return claim.endswith(".")
 
 
+def _outcome_placeholder(study: Study) -> str:
+    """Return the placeholder that names the outcome after an effect: "for" a ratio, else "in"."""
+    return "{for_outcome}" if study.effect and study.effect.ratio else "{in_outcome}"
+
+
 def _keys_in(template: str) -> list[str]:
     return [key for _, key in _VALUE.findall(template)]
 
@@ -122,7 +121,13 @@ class _Values:
 
     def __init__(self, solution: Solution, varying: Collection[str], unworded: set[str]) -> None:
         self.solution, self.varying, self.unworded = solution, varying, unworded
-        self.parameters, self.words = solution.catalogue.own, wording.words_of(solution)
+        self.parameters, self.words = dict(solution.catalogue.own), wording.words_of(solution)
+        for outcome, test in solution.catalogue.outcomes.items():  # its keys have no role there
+            for name, own in test.parameters.items():
+                if (key := f"{outcome}_{name}") in self.parameters:
+                    self.parameters[key] = evolve(
+                        self.parameters[key], role=own.role, null=own.null
+                    )
         self._first_keys: dict[str, str] = {}  # of each phrase
         result, priors = solution.result, solution.model.priors
         found: dict[str, Any] = {}
@@ -158,7 +163,11 @@ class _Values:
         return key not in result.defaults and (is_left_out or is_cluster_size)
 
     def _take(self, key: str, form: str = "value") -> str:
-        """Format a key's value with its unit, and record that it has been given."""
+        """Format a key's value with its unit, and record that it has been given.
+
+        The ``form`` "points" gives percentage points, and "difference" gives "difference of 4", or
+        in a trial "reduction of 4" for a negative value.
+        """
         value, inputs = self.known.pop(key), self.solution.result.inputs
         if key in self.unsaid:
             self.unsaid.remove(key)
@@ -166,7 +175,11 @@ class _Values:
         if form == "points":
             return wording.percentage_points(value, digits)
         parameter, unit = wording.declaration_and_unit(self.solution, key)
-        return wording.in_full(parameter, value, unit, digits)
+        if form != "difference":
+            return wording.in_full(parameter, value, unit, digits)
+        if value < 0 and not wording.terms(self.solution).groups:
+            return f"reduction of {wording.in_full(parameter, -value, unit, digits)}"
+        return f"difference of {wording.in_full(parameter, value, unit, digits)}"
 
     def _computed_digits(self, key: str, value: Any) -> int:
         """Return the digits for a computed value; a solved level shows two of the difference."""
@@ -211,31 +224,108 @@ class _Values:
             if is_effect and not self._group_label(key) and math.isclose(self.known[key], estimate):
                 self._take(key)
 
-    def order(self, phrase: str) -> int:
-        """Return the place of a phrase, which is that of its first key among the declared ones."""
-        keys = [*self.parameters, ""]
-        return keys.index(self._first_keys.get(phrase, ""))
+    def outcome_of(self, key: str) -> str:
+        """Return the name of the further outcome that a key belongs to, or "" for the first."""
+        return wording.outcome_of(self.solution, key)
 
-    def effect_key(self) -> str | None:
-        """Return the key that is the effect itself, and not the level of one group."""
-        keys = (key for key in self.unsaid if self.parameters[key].role == "effect")
+    def of_outcome(
+        self, outcome: wording.FurtherOutcome, templates: Iterable[str]
+    ) -> tuple[str, list[str]]:
+        """Word a further outcome's effect and assumptions, from the phrases of its own test."""
+        own = [_VALUE.sub(lambda x: f"{{{x[1]} {outcome.key}_{x[2]}}}", x) for x in templates]
+        stated = {f"{outcome.key}_{key}" for key in outcome.words.stated}
+        self.unsaid = [key for key in self.unsaid if key not in stated]
+        study = self.solution.study.outcomes[outcome.key]
+        return self.effect_and_assumptions(outcome.key, study, own, not outcome.has_margin)
+
+    def effect_and_assumptions(
+        self, outcome: str, study: Study, templates: list[str], is_detected: bool
+    ) -> tuple[str, list[str]]:
+        """Word one outcome's effect, and list its other values in the order of their keys.
+
+        An effect that ``is_detected`` is given with the level of each group, where that says more.
+        """
+
+        def unsaid() -> list[str]:
+            return [key for key in self.unsaid if self.outcome_of(key) == outcome]
+
+        effect_key = self._effect_key(unsaid())
+        effect = self._derived_effect(study, unsaid()) if is_detected and not effect_key else ""
+        value, change, consequences = self.known.get(effect_key or ""), "", []
+        if is_detected and (effect or effect_key):
+            worded = {key for template in templates for key in _keys_in(template)}
+            change = self._change_of_level(outcome, study, worded)
+            consequences = [] if outcome else list(self._consequences(effect_key))
+        assumed = []
+        for template in templates:
+            keys = _keys_in(template)
+            if keys and {*keys}.isdisjoint(self.unsaid):  # nothing in it is left to say
+                continue
+            if (text := self.fill(template)) and effect_key in keys:
+                effect = text
+            elif text:
+                assumed.append(text)
+        if effect_key in self.unsaid:
+            effect = next(self.plain([effect_key])) + _outcome_placeholder(study)
+        if change and study.effect:
+            if study.effect.of_shares and (not effect_key or value == study.effect.value):
+                effect = wording.percentage_points(abs(float(study.effect.value)), _COMPUTED_DIGITS)
+            effect = f"{change} ({without_names(effect)})"
+        if consequences:
+            effect += f" ({listed(consequences)})"
+        order = [*self.parameters, ""]
+        assumed = [*self.plain(unsaid()), *assumed]
+        return effect, sorted(assumed, key=lambda x: order.index(self._first_keys.get(x, "")))
+
+    def _effect_key(self, keys: list[str]) -> str | None:
+        """Return the key among these that is the effect itself, and not the level of one group."""
+        effects = (key for key in keys if self.parameters[key].role == "effect")
         is_tested = self.solution.model.aim.hypotheses
-        own = (x for x in keys if self.parameters[x].null is not None or not self._group_label(x))
+        own = (
+            x for x in effects if self.parameters[x].null is not None or not self._group_label(x)
+        )
         return next(own, None) if is_tested else None
 
-    def derived_effect(self) -> str:
-        """Word the effect to detect, as it follows from other keys, or return ""."""
-        solution = self.solution
-        effect, model = solution.study.effect, solution.model
-        keys = (*solution.catalogue.with_role("effect"), *solution.catalogue.with_role("baseline"))
-        is_open = any(key in (*self.varying, *model.priors) for key in keys)
-        if effect is None or is_open or not detects_effect(solution):
+    def _derived_effect(self, study: Study, keys: list[str]) -> str:
+        """Word the effect as it follows from these keys, or return "" if it has no one value."""
+        solution, effect = self.solution, study.effect
+        open_keys = self.parameters.keys() & {*self.varying, *solution.model.priors}
+        if effect is None or any(self.parameters[key].role in _LEVEL_ROLES for key in open_keys):
             return ""
-        has_levels = any(map(self._group_label, self.unsaid))  # they show the direction
+        has_levels = any(map(self._group_label, keys))  # they show the direction
         value = abs(effect.value) if has_levels and not effect.null else effect.value
-        return f"{article(effect.label)} of {wording.on_effect_scale(solution, value, 3)}"
+        shown = wording.on_effect_scale(solution, value, _COMPUTED_DIGITS, study)
+        return f"{article(effect.label)} of {shown}{_outcome_placeholder(study)}"
 
-    def consequences(self, effect_key: str | None) -> Iterator[str]:
+    def _change_of_level(self, outcome: str, study: Study, worded: set[str]) -> str:
+        """Word an effect on a risk or a rate as "a reduction from 12% ... to 9% ...", or return "".
+
+        Both levels must be known, and neither among the keys that a plugin has ``worded`` itself.
+        """
+        labels = {
+            key: label
+            for key in self.known
+            if self.outcome_of(key) == outcome and key not in worded
+            if self.parameters[key].role in _LEVEL_ROLES
+            if (label := self._group_label(key)) and not label[1]
+        }
+        by_group = {label[2]: key for key, label in labels.items()}
+        is_risk_or_rate = abilities_of(study.given_test).outcome_kind in ("binary", "count")
+        if not (is_risk_or_rate and len(labels) == len(by_group) == 2):
+            return ""
+        first, second = by_group["1"], by_group["2"]
+        change = "a reduction" if self.known[first] < self.known[second] else "an increase"
+        what = f"{{name outcome|the {wording.in_protocol(self.solution, labels[first][3])}}}"
+        treated, control = self._take(first), self._take(second)
+        text = f"{change} in {what} from {control} in {{group2}} to {treated} in {{group1}}"
+        if wording.terms(self.solution).groups:  # an observed difference is no change
+            text = (
+                f"a difference in {what} between {treated} among {{group1}} and {control} among "
+                "{group2}"
+            )
+        return wording.in_protocol(self.solution, text)
+
+    def _consequences(self, effect_key: str | None) -> Iterator[str]:
         """Yield each group's level that is not given, but follows from a solved effect."""
         result, catalogue = self.solution.result, self.solution.catalogue
         if result.solved not in catalogue.with_role("effect"):
@@ -243,28 +333,13 @@ class _Values:
         labels = {key: label for key in self.known if (label := self._group_label(key))}
         given = {label[3] for key, label in labels.items() if key in result.inputs}
         for key, label in labels.items():
-            is_level = self.parameters[key].role in ("effect", "baseline")
+            is_level = self.parameters[key].role in _LEVEL_ROLES
             follows = key == result.solved or (is_level and label[3] in given)
             if follows and key not in (*result.inputs, effect_key):
                 noun = wording.in_protocol(self.solution, label[3])
                 where = f"{{trial in|among}} {{group{label[2]}}}"
                 text = f"{article(noun)} of {self._take(key)} {where}"
                 yield wording.in_protocol(self.solution, text)
-
-    def outcome_of(self, key: str) -> str:
-        """Return the name of the further outcome that a key belongs to, or "" for the first."""
-        return wording.outcome_of(self.solution, key)
-
-    def of_outcome(self, outcome: str, words: Words | None) -> list[str]:
-        """Word a further outcome's values: by its test's own phrases, and the rest by labels."""
-        found = []
-        for template in words.phrases if words else ():
-            own = _VALUE.sub(lambda x: f"{{{x[1]} {outcome}_{x[2]}}}", template)
-            found.append(self.fill(own))
-        stated = {f"{outcome}_{key}" for key in (words.stated if words else ())}
-        self.unsaid = [key for key in self.unsaid if key not in stated]
-        found += self.plain([key for key in self.unsaid if self.outcome_of(key) == outcome])
-        return sorted(filter(None, found), key=self.order)
 
     def _label(self, key: str) -> str:
         """Return a key's label with its placeholders, and without the name of its outcome."""
@@ -316,14 +391,14 @@ class _Values:
         return wording.in_protocol(self.solution, text)
 
     def priors(self) -> Iterator[str]:
-        """Yield a sentence for each prior."""
+        """Yield a clause for each prior: "the prior for the mean is normal, with mean 5 ..."."""
         solution, inputs = self.solution, self.solution.result.inputs
         for key in (key for key in solution.model.priors if key not in self.varying):
             label = wording.label_of(solution, key)
             parameter, unit = wording.declaration_and_unit(solution, key)
             if parameter.unit == "outcome" and unit:
-                label += f", in {unit},"
-            yield f"The prior for the {label} is {prior_in_words(inputs[key])}."
+                label += f" (in {unit})"
+            yield f"the prior for the {label} is {prior_in_words(inputs[key])}"
 
     def choices(self) -> Iterator[str]:
         """Yield a sentence for each choice or flag of a plugin that gives no words."""

@@ -343,9 +343,9 @@ def _section(scenario: list[Result], checks: list[Check], numbers: _Numbers) -> 
         yield from _errors_and_row_warnings(scenario)
         return
     solution, solutions = Solution.of(solved[0]), layout.representative_solutions(solved)
-    check = checks[0].sentence if checks else ""
+    check = checks[0] if checks else simulation_check.NO_CHECK
     if checks and len(scenario) > 1:
-        check = simulation_check.grid_sentence(solution, checks)
+        check = Check(simulation_check.grid_sentence(solution, checks))
     yield from paragraph.paragraphs(scenario, table=numbers.next_table, check=check)
     if len(scenario) > 1:
         yield numbers.caption("Results for each combination of assumptions")

@@ -39,6 +39,10 @@ class Check(NamedTuple):
     runs: int = 0
     gap: float | None = None  # between a simulated probability and the computed one
     value: float | None = None  # of the aim, such as the power, as it was simulated
+    shortfall: float | None = None  # that value, if it is clearly worse than the computed one
+
+
+NO_CHECK = Check()
 
 
 def check(result: Result, *, among: int = 1) -> Check:
@@ -46,7 +50,7 @@ def check(result: Result, *, among: int = 1) -> Check:
     solution = described(Solution.of(result))
     result = solution.result
     if solution.model.is_simulated or solution.study.seen.ended:
-        return Check()
+        return NO_CHECK
     budget = min(_DRAWS_FOR_A_DOCUMENT / among, _DRAWS_FOR_A_STUDY)
     try:
         with solution.blaming():
@@ -66,7 +70,21 @@ def check(result: Result, *, among: int = 1) -> Check:
     gap = abs(outputs[f"simulated_{key}"] - result.outputs[key]) if key else None
     alarm = f"{text} {_remedy(solution, outputs)}" if outputs["verdict"] == "differs" else ""
     value = outputs.get(f"simulated_{solution.model.aim.key}")
-    return Check(text, alarm, "" if under_null else _NOT_UNDER_NULL, runs, gap, value)
+    shortfall = value if _bias(solution, outputs) < 0 else None
+    return Check(text, alarm, "" if under_null else _NOT_UNDER_NULL, runs, gap, value, shortfall)
+
+
+def _bias(solution: Solution, outputs: Mapping[str, Any]) -> int:
+    """Return 1 if the simulated value of the aim is clearly better than the formula's, -1 if worse.
+
+    Return 0 if they agree. A probability is clear at three standard errors, and another measure
+    where the verdict is that they differ.
+    """
+    aim = solution.model.aim
+    excess = outputs.get(f"simulated_{aim.key}", solution.achieved) - solution.achieved
+    error = outputs.get(f"simulated_{aim.key}_se", 0)
+    is_clear = 0 < 3 * error < abs(excess) and (aim.is_chance or outputs["verdict"] == "differs")
+    return int(np.sign(-excess if aim.falls else excess)) if is_clear else 0
 
 
 def _runs_within(budget: float, solution: Solution, *, under_null: bool) -> int:
@@ -107,12 +125,12 @@ def sentence(solution: Solution, outputs: Mapping[str, Any], runs: int | None = 
         if error and runs and runs <= _FEW_RUNS:
             figures[0] += f" (Monte Carlo standard error {monte_carlo.in_points(error)})"
         is_planned_power = aim.hypotheses and not solution.model.conditional
-        if is_planned_power and not differs and 0 < 3 * error < value - solution.achieved:
-            figures[0] += ", so the formula is slightly conservative"
-        if differs:
-            figures[0] += (
-                f", where the formula gives {wording.aim_amount(solution, solution.achieved)}"
-            )
+        bias, computed = _bias(solution, outputs), wording.aim_amount(solution, solution.achieved)
+        if is_planned_power and bias > 0:
+            how = f"formula's {computed} is" if differs else "formula is slightly"
+            figures[0] += f", so the {how} conservative"
+        elif differs or bias < 0:
+            figures[0] += f", where the formula gives {computed}"
     if monte_carlo.COVERAGE in outputs:
         figures.append(f"a coverage of {percent(outputs[monte_carlo.COVERAGE])}")
     if _exceeds_level(solution, outputs):
@@ -133,7 +151,9 @@ def _is_beside_stated_size(result: Result) -> bool:
 
 
 def _noun(solution: Solution) -> str:
-    return "trials" if is_randomised(solution) else "studies"
+    """Return the plural noun for what is simulated. A study of one group is not called a trial."""
+    terms = wording.terms(solution)
+    return "studies" if terms.is_trial and not is_randomised(solution) else terms.studies
 
 
 def _remedy(solution: Solution, outputs: Mapping[str, Any]) -> str:

@@ -160,7 +160,9 @@ class HalfWidth(
         if self.width_probability is not None:
             chance = f"{100 * self.width_probability:g}%"
             method, references = "the t distribution", (_KUPPER,)
-            details = f"As the sample SD varies, the chance of so narrow an interval is {chance}."
+            details = (
+                f"Allowing for error in the sample SD, the chance of that precision is {chance}."
+            )
         if effect.absolute:
             label = effect.absolute[0]
         else:
@@ -199,17 +201,20 @@ class HalfWidth(
         limits, phrase = self._limits(test, trial), self.precision_phrase
         estimate = float(effect.value + (effect.absolute[1] if effect.absolute else 0))
         measure = f"{'an' if self.is_for_ratios else 'a'} {self.aim.label} of {{achieved}}"
+        outcome = "{of_outcome}" if label == "mean" else "{for_outcome}"
         if limits and np.isfinite(estimate):
             if not np.isclose(estimate - limits[0], limits[1] - estimate, rtol=1e-3, atol=0):
                 value, lower, upper = _expected_limits(effect, estimate, limits)
                 return (
-                    f"If the {label} is {value}, its {interval} will run from about {lower} to "
-                    f"{upper} ({measure})."
+                    f"If the {label}{outcome} is {value}, its {interval} will run from about "
+                    f"{lower} to {upper} ({measure})."
                 )
         elif abilities.interval_limits:  # the formula may be symmetric where the analysis is not
             phrase = f"with {measure}"
         is_own_key = _single_proportion(test) is not None and "p" in abilities.parameters
-        estimand = f"a {label} of {{value p}}" if is_own_key else f"the {label}"
+        estimand = (
+            f"a {label} of {{value p}}{{for_outcome}}" if is_own_key else f"the {label}{outcome}"
+        )
         return f"estimate {estimand} {phrase} ({interval})"
 
     def judge_estimates(

@@ -15,7 +15,7 @@ from designkit_plugins.association.normal_predictor import (
     tail_power,
 )
 from designkit_plugins.common.drawing import Statistic, whole
-from designkit_plugins.common.phrases import predictor_phrases
+from designkit_plugins.common.phrases import PER_SD, predictor_phrases
 from designkit_plugins.common.regression import fit_cox
 
 _HSIEH_LAVORI = (
@@ -122,7 +122,7 @@ class CoxRegression(NormalPredictor):
             "Hsieh and Lavori's formula",
             references=(_HSIEH_LAVORI,),
             phrases=(
-                "a hazard ratio of {value hazard_ratio} for one SD of the predictor",
+                "a hazard ratio of {value hazard_ratio}" + PER_SD,
                 "an event in {value event_probability} of the {subjects}",
                 "proportional hazards",
                 *predictor_phrases(self.r_squared_others),

@@ -136,7 +136,7 @@ class LinearRegression(FTest):
             references=(COHEN,),
             phrases=(
                 "an effect size of f-squared = {value f2} for " + tested,
-                "an increase in R-squared of {value r_squared_added} from " + tested,
+                "an increase in R-squared of {value r_squared_added}{for_outcome} from " + tested,
                 "a model with {value predictors} predictors in all",
                 "an R-squared of {value r_squared_others} for the other predictors",
             ),

@@ -11,7 +11,7 @@ import designkit as dk
 from designkit import Array, Trial
 from designkit_plugins.common.aims import aims_at_power
 from designkit_plugins.common.drawing import Statistic, check_drawable, whole
-from designkit_plugins.common.phrases import predictor_phrases
+from designkit_plugins.common.phrases import PER_SD, predictor_phrases
 from designkit_plugins.common.protocols import BuiltinTest
 from designkit_plugins.common.references import HSIEH
 from designkit_plugins.common.refusals import WITH_OTHER_PREDICTORS
@@ -144,7 +144,7 @@ class LogisticRegression(BuiltinTest):
             "Hsieh's formula",
             references=(HSIEH,),
             phrases=(
-                "an odds ratio of {value odds_ratio} for one SD of the predictor",
+                "an odds ratio of {value odds_ratio}" + PER_SD,
                 "a risk of {value p} at the predictor's mean",
                 *predictor_phrases(self.r_squared_others),
             ),

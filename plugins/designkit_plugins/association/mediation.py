@@ -122,8 +122,10 @@ class Mediation(BuiltinTest):
             (_FRITZ_MACKINNON,),
             claim="show mediation",
             phrases=(
-                "a correlation of {value path_a} between the predictor and the mediator",
-                "a partial correlation of {value path_b} between the mediator and the outcome",
+                "a correlation of {value path_a} between {name treatment|the predictor} and the "
+                "mediator",
+                "a correlation of {value path_b} between the mediator and {name outcome|the "
+                "outcome}, given the predictor",
             ),
             notes="The three variables are taken to be jointly normal, and measured without error.",
         )

@@ -14,7 +14,7 @@ from designkit_plugins.association.normal_predictor import (
     tail_power,
 )
 from designkit_plugins.common.drawing import Statistic, whole
-from designkit_plugins.common.phrases import predictor_phrases
+from designkit_plugins.common.phrases import PER_SD, predictor_phrases
 from designkit_plugins.common.references import HSIEH
 from designkit_plugins.common.regression import fit_counts
 
@@ -96,8 +96,8 @@ class PoissonRegression(NormalPredictor):
             setting=("and follow each for {value exposure}",),
             references=(HSIEH,) if self.r_squared_others else (),
             phrases=(
-                "a rate ratio of {value rate_ratio} for one SD of the predictor",
-                "a mean rate of {value rate}",
+                "a rate ratio of {value rate_ratio}" + PER_SD,
+                "a mean rate of {value rate} with no overdispersion",
                 *predictor_phrases(self.r_squared_others),
             ),
             stated=() if self.r_squared_others else ("r_squared_others",),

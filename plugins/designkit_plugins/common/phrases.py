@@ -2,7 +2,9 @@
 
 from designkit import Numbers
 
-EFFECT_SIZE = "a standardised difference (Cohen's d) of {value effect_size}"
+EFFECT_SIZE = "a standardised difference (Cohen's d) of {value effect_size}{in_outcome}"
+# It follows a ratio in a regression on one continuous predictor.
+PER_SD = "{for_outcome} per standard deviation of {name treatment|the predictor}"
 ESTIMATED_SD = "a standard deviation of {value sd} (estimated on {value sd_df} degrees of freedom)"
 
 
@@ -25,9 +27,9 @@ def predictor_phrases(r_squared: Numbers) -> tuple[str, ...]:
 def one_mean_phrases(*, paired: bool, measure: str = "mean") -> tuple[str, ...]:
     """Return the phrases for the keys of a test of one mean or median, or of paired differences."""
     return (
-        f"a {measure} of {{value mu}} against a reference value of {{value mu0}}",
-        f"a {measure} of {{value mu}}",
-        "a standardised difference of {value effect_size}",
+        f"a {measure} of {{value mu}}{{for_outcome}} against a reference value of {{value mu0}}",
+        f"a {measure} of {{value mu}}{{for_outcome}}",
+        "a standardised difference of {value effect_size}{in_outcome}",
         ESTIMATED_SD,
         "the variability seen in the pilot values {value pilot}",
         "a standard deviation of {value sd} for the differences within pairs" if paired else "",

@@ -179,10 +179,9 @@ class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
         if self.between_cv is not None:
-            details = (
-                f"We assume a coefficient of variation of {self.between_cv:.4g} between clusters."
-            )
-            return dk.Words(_NAME, details=details)
+            own = dk.abilities(test).words(test, trial.seen) or dk.Words("")
+            phrase = f"a coefficient of variation of {self.between_cv:.4g} between the clusters'"
+            return dk.Words(_NAME, details=f"We assume {phrase} true {own.summaries}.")
         first, second = map(self._design_effect, self._iccs)
         given, effect = (
             f"{self.icc1 or 0:.4g} in {{group1}} and {self.icc2 or 0:.4g} in {{group2}}",

@@ -130,15 +130,15 @@ class Confounders(protocols.ChangesSample, protocols.DescribedDesign, protocols.
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
         details = (
-            f"The confounders are taken to explain {100 * self.r_squared_others:.4g}% of the "
-            f"variance of the exposure, which multiplies the variance of the estimate by "
-            f"{self._factor:.3g}."
+            "The calculation allows for confounders that explain "
+            f"{100 * self.r_squared_others:.4g}% of the variance of the exposure (a variance "
+            f"inflation factor of {self._factor:.3g})."
         )
         analysis = "{analysis}, adjusted for the confounders by linear regression"
         if self._fits_ratio(test, trial.seen):
             model = _MODELS[dk.abilities(test).outcome_kind]
             model = "negative binomial" if getattr(test, "dispersion", 0) else model
-            analysis = f"Wald test in a {model} regression, adjusted for the confounders"
+            analysis = f"Wald test in a {model} regression, adjusted for confounders"
         name = "design that adjusts for confounders"
         return dk.Words(name, details=details, references=(HSIEH,), analysis=analysis)
 

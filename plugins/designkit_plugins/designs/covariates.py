@@ -182,15 +182,18 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
         if self.r_squared_cluster is not None:
             share += f" within clusters, and {100 * self.r_squared_cluster:.3g}% between them"
         noun = "covariates" if self.covariates > 1 else "covariate"
-        details = f"We expect the baseline {noun} to explain {share}."
+        details, covariate = f"We expect the baseline {noun} to explain {share}.", ""
         if self.baseline_correlation is not None:
+            covariate = "the baseline value"
             details = (
-                f"We expect a correlation of {self.baseline_correlation:.4g} between the baseline "
-                f"and the outcome, so that adjustment removes {share}."
+                f"With a correlation of {self.baseline_correlation:.4g} between {covariate} and "
+                f"the outcome, the adjustment removes {share}."
             )
         notes = "The calculation allows for the degrees of freedom lost, and for chance imbalance."
         notes = notes if dk.abilities(test).t_based(test) else ""
-        return dk.Words("covariate-adjusted design", details=details, notes=notes)
+        return dk.Words(
+            "covariate-adjusted design", details=details, notes=notes, covariate=covariate
+        )
 
 
 @dk.hookimpl

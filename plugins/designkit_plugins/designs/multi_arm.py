@@ -210,15 +210,14 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
         return found
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
-        made = "All pairs of arms are compared"
-        if self.comparisons == "control":
-            made = "Each treatment is compared with the control"
-        details = f"{made}, and the {trial.aim.replace('_', '-')} is that of one comparison."
+        compared = "a treatment with the control" if self.comparisons == "control" else "two arms"
+        each = f"That {trial.aim.replace('_', '-')} is for each comparison of {compared}."
+        level = self._level_in_words(trial)
         return dk.Words(
             f"{self.arms:g}-arm design",
-            details=details,
+            stated=("arms",),
             references=(_DUNNETT,) if self.multiplicity == "dunnett" else (),
-            level=self._level_in_words(trial),
+            level=level and f"{each} {level}",
             notes="The variance is estimated from all the arms." if self.pooled_variance else "",
         )
 
@@ -244,7 +243,7 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
         if self._may_exceed_level(trial):
             provided = ", if no two treatments lie past opposite limits"
         return (
-            f"{method} keeps {{level}} over all comparisons{provided}. {each} is tested at "
+            f"{method} keeps {{level}} over all comparisons{provided}. {each} has a level of "
             f"{100 * trial.seen.alpha:.3g}%."
         )
 
@@ -261,8 +260,8 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
             return dk.Findings()
         some, every = (answer.percent(answer.outputs[key]) for key in ("power_any", "power_all"))
         text = (
-            "If every treatment has this effect, the chance of showing it for at "
-            f"least one is {some}, and for all {every}."
+            "If every treatment has this effect, the chance of showing it is "
+            f"{some} for at least one treatment, and {every} for all."
         )
         return dk.Findings(after_size=[text])
 

@@ -94,12 +94,14 @@ class NonAdherence(protocols.ChangesSample, protocols.DescribedDesign):
         group2 = "{trial of the controls are treated|of {group2} are misclassified}"
         shares = {group1: self.non_adherence, group2: self.contamination}
         departures = dk.listed(f"{100 * x:.4g}% {text}" for text, x in shares.items() if x)
-        assumed = departures or "{trial all adhere|none is misclassified}"
-        details = (
-            f"{{Subjects}} are analysed as {{trial randomised|classified}}. We expect that "
-            f"{assumed}, so that the comparison sees {100 * self.effect_left:.3g}% of the full "
-            "effect."
-        )
+        details = "We assume {trial full adherence|no misclassification}."
+        if departures:
+            details = (
+                f"The power allows for {{trial non-adherence|misclassification}}: we expect that "
+                f"{departures}, which reduces the assumed effect by "
+                f"{100 * (1 - self.effect_left):.3g}% in an analysis "
+                "{trial by intention to treat|of the groups as classified}."
+            )
         notes = (
             "Each group is taken as a mixture of "
             "{trial treated and untreated {subjects}|{group1} and {group2}}."

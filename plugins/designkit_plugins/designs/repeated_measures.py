@@ -298,11 +298,11 @@ class RepeatedMeasures(
         return {"variance_factor": np.asarray(trial.seen.variance_factor)}
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
-        noun = "visits" if self.visits > 1 else "visit"
-        times = f"{self.visits:g} {noun} after {{trial randomisation|the start}}"
+        times = f"at {self.visits:g} follow-up {'visits' if self.visits > 1 else 'visit'}"
         compared = _SUMMARIES[self.summary]
         if self._baseline_count:
-            times += f" and {self._baseline_count:g} before it"
+            repeats = f"{self._baseline_count:g} times " if self._baseline_count > 1 else ""
+            times = f"{repeats}at baseline and {times}"
             use = {"ancova": ", adjusted for the baseline", "change": ", less the baseline"}
             compared += use.get(self.baseline_use or "", "")
         pairs = "any two measurements"
@@ -310,15 +310,16 @@ class RepeatedMeasures(
             pairs = "neighbouring visits, falling with their distance"
         factor = self.variance_factor(trial.seen.sample.groups[0].design_effect)
         details = (
-            f"{{Outcome}} is measured at {times}, with an assumed correlation of "
+            f"{{Outcome}} is measured {times}, with an assumed correlation of "
             f"{self.visit_correlation:.4g} between {pairs}."
         )
         if self.cac is not None:
             details += f" The cluster autocorrelation between visits is {self.cac:.4g}."
         if self.retention:
             details += (
-                f" We expect {dk.listed(f'{100 * x:g}%' for x in self.retention)} to be seen at "
-                "these visits, with the other values missing at random."
+                f" We expect {dk.listed(f'{100 * x:g}%' for x in self.retention)} of the "
+                "{subjects} to attend the follow-up visits in turn, with the other values missing "
+                "at random."
             )
         references = {"mean": (_FRISON,), "last": (_LU,)}.get(self.summary, ())
         return dk.Words(
@@ -326,6 +327,7 @@ class RepeatedMeasures(
             details=details,
             references=references,
             analysis=self._analysis_in_words(trial.seen),
+            covariate=f"the {'mean ' if self._baseline_count > 1 else ''}baseline value",
             counts_losses=bool(self.retention),
             notes=f"The groups are compared on {compared}; its variance is {factor:.3g} times that "
             "of one measurement.",
@@ -335,13 +337,13 @@ class RepeatedMeasures(
         """Return the protocol's phrase for the analysis, in which {analysis} is the test's own."""
         outcome = _SUMMARIES[self.summary]
         if self._baseline_count and self.baseline_use == "change":
-            outcome += ", less the baseline,"
-        by_the_test = f"{{analysis}}, with {outcome} as the outcome"
+            outcome += " less the baseline"
+        by_the_test = f"{{analysis}} of {outcome}"
         if not self.retention:
             return by_the_test
         if seen.sample.is_clustered or "clusters_total" in seen.sample.counts:
             return f"{by_the_test}, from a mixed model for repeated measures"
-        return f"mixed model for repeated measures, with a test of {outcome.removesuffix(',')}"
+        return f"mixed model for repeated measures that compares {outcome}"
 
     def simulate_cohort(self, cohort: dk.Cohort, trial: Trial, rng: Generator) -> dk.Cohort:
         """Return the simulated cohort with each subject measured at every visit."""

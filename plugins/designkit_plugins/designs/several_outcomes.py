@@ -17,6 +17,7 @@ _BRETZ = (
     "Bretz F, Maurer W, Brannath W, Posch M (2009). A graphical approach to sequentially rejective "
     "multiple test procedures. Stat Med 28, 586-604."
 )
+_SIGNED = "For their correlation, the test statistics are signed so that a benefit is positive."
 _METHOD = "The outcomes' test statistics are taken to be jointly normal."
 _NAMES = tuple(f"{{name_of {ordinal}}}" for ordinal in _ORDINALS)  # the user's, if there are any
 _NUMBERS = dict(enumerate(("two", "three", "four", "five", "six"), start=2))
@@ -261,11 +262,12 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
         needed = {"all": every, "any": f"at least one of {kind}", "first": f"the first of {kind}"}
         return dk.Words(
             f"design with {kind}",
-            notes="" if trial.simulation else _METHOD,
+            details=self._correlation_in_words(),
+            notes=_SIGNED if trial.simulation else f"{_METHOD} {_SIGNED}",
             references=(_BRETZ,) if self.testing == "graph" else (),
             claim=f"{self._success_in_words(test, trial)} on {needed[self.success]}",
-            level=f"{self._procedure_in_words(trial)}{self._one_sided_level_in_words(trial)} "
-            f"{self._correlation_in_words()}",
+            level=f"{self._procedure_in_words(trial)}{self._one_sided_level_in_words(trial)}"
+            + ("" if self._is_co_primary else " Each outcome's power allows for this procedure."),
             stated=("testing", "alpha_shares", "transitions", "success", "outcome_correlation"),
         )
 
@@ -273,7 +275,7 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
         pairs = self._pairs
         if not pairs.any():
             return "We assume that the outcomes' test statistics are independent."
-        statistics = "the outcomes' test statistics, each signed toward benefit"
+        statistics = "the outcomes' test statistics"
         if not np.ptp(pairs):
             return f"We assume a correlation of {pairs[0]:.3g} between {statistics}."
         named = zip(pairs, combinations(_ORDINALS[: self._count], 2), strict=True)
@@ -285,7 +287,7 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
         outcomes = self._outcomes(test, trial)
         effects = [(x.trial, effect) for x in outcomes if (effect := dk.effect_of(x.test))]
         if any(own.null != effect.null for own, effect in effects):
-            return "succeed"
+            return "meet the objective"
         has_harm = any(
             dk.benefit_side(effect, own) * own.stated_side < 0 for own, effect in effects
         )
@@ -310,7 +312,7 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
         if self.testing in (None, "in-order"):
             return (
                 f"A fixed sequence {controls}: the outcomes are tested in order at that level, "
-                "until one is not significant. Each outcome's power allows for the tests before it."
+                "until one is not significant."
             )
         is_equal, share = not np.ptp(graph.shares), graph.shares[0]
         levels = _by_place([alpha * x for x in graph.shares], "for") + " outcome"
@@ -361,13 +363,12 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
             text = f"The power is {dk.listed([*by_name(alone), f'{every} for {self._all}'])}."
             if trial.simulation:
                 text = f"By formula, the power for each alone is {dk.listed(by_name(alone))}."
-                powers = [f"{x} by formula" for x in powers]
+                powers = [f"{x} (by formula)" for x in powers]
             said += ["power_all", "power_any"]
         else:
             in_order = self.testing in (None, "in-order")
             label = "Power with all before it" if in_order else "Power under the procedure"
             rows.append(dk.Row(label, each, "chance"))
-            powers = [f"{x} under this procedure" for x in powers]
             condition = ", as each needs those before it to be significant" if in_order else ""
             text = f"Under this procedure, the power is {dk.listed(by_name(each))}{condition}."
             if not in_order:  # in a sequence, these two are the powers of the last and the first

@@ -128,10 +128,11 @@ class SteppedWedge(protocols.ChangesSample, protocols.DescribedDesign, protocols
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
         details = (
-            f"In a stepped-wedge design, all clusters start as controls and cross over in "
-            f"{self.steps:g} steps, and {self.cluster_size:g} new {{subjects}} are analysed from "
-            f"each cluster in each of {self.steps + 1:g} periods. We expect an intracluster "
-            f"correlation of {self.icc:.4g} and a cluster autocorrelation of {self.cac:.4g}."
+            "All clusters start in the control condition, and cross to the treatment in "
+            f"{self.steps:g} steps, in a random order. Each contributes {self.cluster_size:g} new "
+            f"{{subjects}} to the analysis in each of {self.steps + 1:g} periods, with an assumed "
+            f"intracluster correlation of {self.icc:.4g} and cluster autocorrelation of "
+            f"{self.cac:.4g}."
         )
         notes = (
             f"The design effect is {self.design_effect:.3g}, against an individually randomised "
@@ -144,6 +145,7 @@ class SteppedWedge(protocols.ChangesSample, protocols.DescribedDesign, protocols
         return dk.Words(
             "stepped-wedge design",
             details=details,
+            setting=("in a stepped-wedge design",),
             references=(_HOOPER,),
             analysis=analysis,
             notes=notes,

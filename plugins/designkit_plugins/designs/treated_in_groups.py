@@ -60,8 +60,8 @@ class TreatedInGroups(protocols.ChangesSample, protocols.DescribedDesign):
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
         details = (
-            "{Subjects} in {group1} are treated in clusters, and those in {group2} are "
-            f"independent. With {self.cluster_size:.4g} analysed in each cluster and an "
+            "{Subjects} in {group1} are treated together in clusters, and those in {group2} "
+            f"individually. With {self.cluster_size:.4g} analysed in each cluster and an "
             f"intracluster correlation (ICC) of {self.icc:.4g}, {{group1}} has a design effect of "
             f"{trial.seen.sample.groups[0].design_effect:.3g}."
         )

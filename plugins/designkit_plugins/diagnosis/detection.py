@@ -75,7 +75,7 @@ class Detection(FromTotals, protocols.Described, protocols.Searched, protocols.S
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
         """Return the report's sentence on the upper bound of the risk if no case is seen."""
         risk, level = answer.figure(100 * float(self.p), 4), answer.percent(answer.outputs["power"])
-        text = f"If no case is seen, the risk is below {risk}%, with {level} confidence."
+        text = f"If no case is seen, the upper {level} confidence limit for the risk is {risk}%."
         return dk.Findings(after_size=[text])
 
     def words(self, trial: Trial) -> dk.Words:
@@ -85,7 +85,10 @@ class Detection(FromTotals, protocols.Described, protocols.Searched, protocols.S
             "the binomial distribution",
             references=(_HANLEY,),
             stated=("sensitivity",) if self.sensitivity == 1 else (),
-            claim="see at least one case",
+            phrases=(
+                "that {value sensitivity} of cases are recognised" if self.sensitivity < 1 else "",
+            ),
+            claim="observe at least one case{of_outcome}",
             notes="The {subjects} are taken to be independent.",
         )
 

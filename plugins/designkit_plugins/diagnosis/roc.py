@@ -80,7 +80,7 @@ class _Area(protocols.Described, protocols.Estimates, protocols.Simulated):
     def _words(self, name: str) -> dk.Words:
         """Describe the analysis of this name, and the variance formula, for a protocol."""
         method, reference = _METHODS[self.method]
-        area = "an area under the ROC curve of {value auc}"
+        area = "an area under the ROC curve of {value auc}{for_outcome}"
         members = ("subjects with the disease", "without it")
         return dk.Words(
             name,
@@ -88,7 +88,8 @@ class _Area(protocols.Described, protocols.Estimates, protocols.Simulated):
             references=(reference, _DELONG),
             members=members,
             phrases=(area + " against a null value of {value auc0}", area),
-            notes="Each {subject} has one score, and a true status that is known without error.",
+            notes="Each {subject} has one score, and a true status that is known without error. A "
+            "simulation draws normal scores, with the same spread in both groups.",
         )
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
@@ -163,7 +164,7 @@ class Roc(_Area, protocols.Searched):
         """Warn of an AUC under 0.5, an inaccurate power, or a type I error rate above alpha."""
         yield from self._below_chance_warnings()
         better = rejection_probability(self.auc, self.auc0, trial)
-        reason = "DeLong's test estimates the variance that the formula takes as known."
+        reason = "The formula takes the variance at the null area; DeLong's test estimates it."
         yield dk.Notice.about_power(trial, self.power(trial), better, reason, error="either")
         # In simulations, the level with looks was near that of one analysis at half the size. Their
         # range is not recorded.
@@ -177,7 +178,7 @@ class Roc(_Area, protocols.Searched):
 
     def words(self, trial: Trial) -> dk.Words:
         """Return the report's description of DeLong's test of the area."""
-        return self._words("DeLong test of the area under the ROC curve")
+        return self._words("DeLong test")
 
 
 def placement_scores(data: Array, first: Array, present: Array, null: Array) -> dk.Scores:

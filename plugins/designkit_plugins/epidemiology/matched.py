@@ -98,6 +98,9 @@ class _MatchedSets(protocols.Described, protocols.Estimates, protocols.Simulated
     def _words(self, name: str, method: str, notes: str = "") -> dk.Words:
         """Describe the matched sets, and the analysis of this name, for a protocol."""
         noun = "controls" if self.controls_per_case > 1 else "control"
+        correlation = "no correlation in exposure"
+        if self.exposure_correlation:
+            correlation = "a correlation in exposure of {value exposure_correlation}"
         return dk.Words(
             name,
             method,
@@ -106,8 +109,9 @@ class _MatchedSets(protocols.Described, protocols.Estimates, protocols.Simulated
             setting=("each matched to {value controls_per_case} " + noun,),
             phrases=(
                 "an exposure prevalence of {value p2} among the controls",
-                "a correlation in exposure of {value exposure_correlation} within matched sets",
+                f"{correlation} within matched sets",
             ),
+            stated=() if self.exposure_correlation else ("exposure_correlation",),
             notes=notes,
         )
 

@@ -162,8 +162,8 @@ class PredictionModel(protocols.Described, protocols.Simulated):
         ]
         if self.events_per_parameter is None:
             sentences.append(
-                "By the criteria of Riley and colleagues, it takes "
-                f"{found['n_for_shrinkage']:,} for a shrinkage factor of at least "
+                "The three criteria of Riley and colleagues require "
+                f"{found['n_for_shrinkage']:,} {{subjects}} for a shrinkage factor of at least "
                 f"{answer.figure(float(self.shrinkage), 4)}, {found['n_for_optimism']:,} for an "
                 f"optimism of at most {OPTIMISM:g} in Nagelkerke's R-squared, and "
                 f"{found['n_for_risk']:,} to estimate the overall risk within "
@@ -175,7 +175,7 @@ class PredictionModel(protocols.Described, protocols.Simulated):
         """Return the report's description of the sizing rule: Riley's, or events per parameter."""
         by_riley = self.events_per_parameter is None
         return dk.Words(
-            "logistic regression to develop a prediction model",
+            "logistic prediction model",
             "the criteria of Riley and colleagues" if by_riley else "the events per parameter",
             references=(_RILEY if by_riley else _PEDUZZI,),
             phrases=(

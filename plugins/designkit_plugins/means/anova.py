@@ -209,9 +209,10 @@ class Anova(FTest):
             references=(COHEN,),
             group=group,
             stated=("groups",),
+            claim="detect a difference among the groups{in_outcome}" if self.means else "",
             phrases=(
-                "an effect size (Cohen's f) of {value effect_size}" + term,
-                "a partial eta squared of {value eta_squared}" + term,
+                "an effect size (Cohen's f) of {value effect_size}{in_outcome}" + term,
+                "a partial eta squared of {value eta_squared}{in_outcome}" + term,
                 f"a standard deviation of {{value sd}} within {group}s",
             ),
             notes=notes,

@@ -196,7 +196,8 @@ class Bioequivalence(BuiltinTest):
         compared = "log ratios within subjects" if self.within_subjects else "logarithms"
         interval = f"{100 * (1 - 2 * trial.alpha):g}% confidence interval for the ratio"
         if trial.alternative == "equivalence":
-            name, reference, claim = "pair of one-sided t tests", _SCHUIRMANN, "show bioequivalence"
+            name, reference = "pair of one-sided t tests", _SCHUIRMANN
+            claim = "show bioequivalence{for_outcome}"
             method = "the exact joint distribution of the two one-sided t statistics"
             limits = f"{trial.lower:.2%} and {trial.upper:.2%}"
             rule = f"Bioequivalence is shown if the {interval} lies between {limits}."
@@ -347,19 +348,23 @@ class _Widened(Bioequivalence):
     def words(self, trial: Trial) -> dk.Words:
         """Return the report's description, with the EMA's rule for widening the limits added."""
         plain = super().words(trial)
+        lower, upper = self.null_effects()
         rule = (
-            "If the reference's observed within-subject CV is above 30%, the limits widen to "
-            "exp(±0.760 s), where s is its SD on the log scale, and at most to 69.84% and 143.19%. "
-            "The estimate must also lie between 80.00% and 125.00%."
+            f"Bioequivalence is shown if the {100 * (1 - 2 * trial.alpha):g}% confidence interval "
+            "for the ratio lies within the limits of the European Medicines Agency, and the "
+            "estimate between 80.00% and 125.00%. Those limits are 80.00% and 125.00% if the "
+            "reference's observed within-subject coefficient of variation is at most 30%, and "
+            "widen with it to at most 69.84% and 143.19%. At the assumed value, they are "
+            f"{lower:.2%} and {upper:.2%}."
         )
         return attrs.evolve(
             plain,
-            name=f"{plain.name}, with widened limits",
             method="simulation",
-            details=f"{plain.details} {rule}",
+            details=rule,
             references=(*plain.references, _EMA),
-            notes="Both products are taken to have the same CV. The hypotheses, and so the type I "
-            "error rate, refer to the limits for the assumed true CV.",
+            notes="The widened limits are exp(±0.760 s), where s is the reference's within-subject "
+            "SD on the log scale. Both products are taken to have the same CV. The hypotheses, and "
+            "so the type I error rate, refer to the limits for the assumed true CV.",
         )
 
     def draws_per_run(self, trial: Trial) -> float:

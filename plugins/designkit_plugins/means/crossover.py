@@ -56,12 +56,12 @@ class Crossover(formulas.MeanTest):
     def words(self, trial: Trial) -> dk.Words:
         """Return the report's description of the AB/BA crossover, its t test and assumptions."""
         return dk.Words(
-            "crossover t test that allows for a period effect",
+            "t test that allows for a period effect",
             "the noncentral t distribution",
             references=(OWEN,),
             setting=("in a two-period crossover (AB/BA)",),
             phrases=(
-                "a mean difference of {value delta}",
+                "a mean {difference delta}{in_outcome}",
                 "a standard deviation of {value sd_difference} for the differences between periods",
                 "a within-subject standard deviation of {value sd_within}",
                 "no carry-over",

@@ -99,7 +99,7 @@ class Lognormal(FromTotals, BuiltinTest, OwnStatistic):
         """Return the protocol's wording, adapted from that of the t test."""
         on_logs = self.log_test.words(trial)
         return dk.Words(
-            f"{on_logs.name.removesuffix(' with pooled variance')} on log-transformed data",
+            f"{on_logs.name} on log-transformed data",
             on_logs.method,
             references=(_WOLFE, OWEN),
             phrases=(

@@ -158,7 +158,7 @@ class RepeatedAnova(FTest):
             stated=("groups", "sphericity") if self.sphericity == 1 else ("groups",),
             setting=("and measure each at {value visits} visits",),
             phrases=(
-                "an effect size (Cohen's f) of {value effect_size}",
+                "an effect size (Cohen's f) of {value effect_size}{in_outcome}",
                 "a correlation of {value visit_correlation} between visits",
                 "sphericity" if self.sphericity == 1 else "",
             ),

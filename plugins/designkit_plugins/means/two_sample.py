@@ -20,7 +20,7 @@ from designkit_plugins.means import formulas
 
 _EFFECT_FORMS, _SD_FORMS = ("delta", "mu1 mu2", "delta mu2"), ("sd", "sd1 sd2")
 _WORDS = {
-    "t": ("two-sample t test with pooled variance", "the noncentral t distribution"),
+    "t": ("two-sample t test", "the noncentral t distribution"),
     "welch": (
         "two-sample Welch t test",
         "the noncentral t distribution with Satterthwaite's degrees of freedom",
@@ -247,8 +247,9 @@ class TwoSample(drawing.FromTotals, formulas.MeanTest):
         }
 
     def words(self, trial: Trial) -> dk.Words:
-        as_known = ", with known standard deviation" if self.method == "z" else ""
-        notes = f"{{Outcome}} is taken to be normally distributed{as_known}."
+        variances = {"z": ", with known standard deviation", "t": ", with one pooled variance"}
+        variance = "" if trial.uneven else variances.get(self.method, "")
+        notes = f"{{Outcome}} is taken to be normally distributed{variance}."
         means = dict(zip(("mu1", "mu2"), self.group_moments().means, strict=True))
         known = {key: mean for key, mean in means.items() if not np.isnan(mean)}
         return dk.Words(
@@ -259,9 +260,9 @@ class TwoSample(drawing.FromTotals, formulas.MeanTest):
             summaries="means",
             equal_variances=self.method != "welch",
             phrases=(
-                "a mean difference of {value delta}",
-                "a {value reduction} reduction in the mean",
-                "a {value increase} increase in the mean",
+                "a mean {difference delta}{in_outcome}",
+                "a {value reduction} reduction in the mean{of_outcome}",
+                "a {value increase} increase in the mean{of_outcome}",
                 EFFECT_SIZE,
                 ESTIMATED_SD,
             ),

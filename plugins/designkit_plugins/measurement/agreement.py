@@ -227,14 +227,15 @@ class Agreement(_Differences, protocols.Searched):
         """Return the report's description of the Bland-Altman test, and its rule for agreement."""
         exact = self.method == "exact"
         return dk.Words(
-            "Bland-Altman test of the limits of agreement",
+            "Bland-Altman analysis",
             "the exact distribution of the mean and the SD" if exact else "the formula of Lu et al",
-            f"The methods agree if the two-sided {100 * (1 - trial.alpha):g}% confidence "
-            "intervals of both limits of agreement lie within the acceptable difference.",
-            (_BLAND, _LU),
+            references=(_BLAND, _LU),
+            level=f"Agreement is shown if the two-sided {100 * (1 - trial.alpha):g}% confidence "
+            "intervals of both limits of agreement lie within that difference on either side.",
             stated=("coverage",),
             setting=_SETTING,
-            claim="show that the methods agree to within an acceptable difference of {value limit}",
+            claim="show that the methods agree{in_outcome} to within an acceptable difference of "
+            "{value limit}",
             notes=_MODEL,
         )
 

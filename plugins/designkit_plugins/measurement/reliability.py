@@ -124,7 +124,11 @@ class ReliabilityEstimate(_Ratings):
 
     def words(self, trial: Trial) -> dk.Words:
         """Return the report's description of the interval, by Bonett's approximation."""
-        return _words("confidence interval", "Bonett's approximation", _BONETT)
+        return _words(
+            "confidence interval from a one-way random-effects model",
+            "Bonett's approximation",
+            _BONETT,
+        )
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
         """Simulate F intervals for the ICC, as z statistics that reject outside their limits."""

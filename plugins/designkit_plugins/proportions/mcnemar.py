@@ -302,8 +302,8 @@ class McNemar(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic):
         if self.sawtoothed:
             name, method = "exact McNemar test", "enumeration over the number of discordant pairs"
         first, second = (
-            "{trial on treatment|on the first measurement}",
-            "{trial on control|on the second}",
+            "with {name treatment|the first measurement}",
+            "with {name control|the second}",
         )
         return dk.Words(
             name,
@@ -311,11 +311,11 @@ class McNemar(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic):
             references=() if self.sawtoothed else (_CONNOR,),
             subjects="pairs",
             phrases=(
-                "a difference in paired proportions of {points delta}",
+                "a difference in paired proportions of {points delta}{for_outcome}",
                 f"a difference between {{value p10}} of pairs positive only {first} and "
                 f"{{value p01}} only {second}",
                 f"{{value p01}} of pairs positive only {second}",
-                f"a difference between {{value p1}} {first} and {{value p2}} {second}",
+                f"a difference between {{value p1}} positive {first} and {{value p2}} {second}",
                 "{value discordant} discordant pairs",
             ),
         )

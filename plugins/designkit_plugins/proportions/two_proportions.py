@@ -23,7 +23,7 @@ from designkit_plugins.proportions.scales import SCALES, binomial_se
 
 FISHER_LIMIT = 10_000  # subjects in all
 _NAMES = {
-    "pooled": "z test of two proportions with pooled variance (the chi-square test)",
+    "pooled": "z test of two proportions with pooled variance",
     "unpooled": "z test of two proportions with unpooled variance",
     "corrected": "z test of two proportions with continuity correction",
     "arcsine": "z test of two arcsine-transformed proportions",
@@ -403,6 +403,8 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
         name = _NAMES[self.method]
         references: tuple[str, ...] = ()
         has_margin = any(self._has_margin(null) for _, null in trial.tails())
+        if self.method == "pooled" and trial.two_sided and not has_margin:
+            name = "chi-square test (without continuity correction)"
         if has_margin and self.scale_name == "odds":
             at = "observed" if self.method == "unpooled" else "likeliest null"
             name = f"z test of the log odds ratio, with Woolf's variance at the {at} proportions"
@@ -416,7 +418,7 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
             implied=self.implied(),
             summaries="proportions",
             phrases=(
-                "a risk difference of {points delta}",
+                "a risk difference of {points delta}{for_outcome}",
                 "an effect size (Cohen's h) of {value effect_size}",
             ),
         )

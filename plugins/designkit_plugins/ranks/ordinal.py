@@ -179,12 +179,14 @@ class Ordinal(FromTotals, BuiltinTest):
         return dk.Words(
             "score test of a proportional-odds model (the Wilcoxon test with ties)",
             _METHODS[self.method],
-            "An odds ratio above 1 moves {group1} toward the better categories: with proportional "
-            f"odds, the shares there are {shares}.",
+            "An odds ratio above 1 means a shift toward the better categories "
+            "{trial in|among} {group1}.",
             (_WHITEHEAD,),
+            notes=f"With proportional odds and the whole effect, the shares {{trial in|among}} "
+            f"{{group1}} are {shares}.",
             summaries="mean ranks",
             phrases=(
-                "shares of {value shares2} {trial in|among} {group2}, from the worst category "
+                "proportions of {value shares2} {trial in|among} {group2}, from the worst category "
                 "to the best",
             ),
         )

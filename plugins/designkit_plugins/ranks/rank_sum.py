@@ -236,7 +236,7 @@ class RankSum(BuiltinTest, OwnStatistic):
 
     def words(self, trial: Trial) -> dk.Words:
         """Return the report's description of the Wilcoxon-Mann-Whitney test and its assumptions."""
-        notes = "{Outcome} is taken to have few ties."
+        notes = "{Outcome} is taken to have few ties. A simulation draws it as normal."
         if self._tests_shift:
             notes = (
                 "{Outcome} is taken to be normal, with the same spread in both groups. The margin "
@@ -248,9 +248,11 @@ class RankSum(BuiltinTest, OwnStatistic):
             references=(_NOETHER,),
             summaries="mean ranks",
             phrases=(
-                "a probability of {value p_superior} that a value from {group1} exceeds one "
-                "from {group2}",
-                "a shift of {value delta}",
+                "a difference{in_outcome} that corresponds to a probability of {value p_superior} "
+                "that a value from {group1} exceeds one from {group2}",
+                "a shift of {value delta}{in_outcome}",
+                "a normally distributed outcome with a standard deviation of {value sd}",
+                "a normally distributed outcome" if self.effect_size is not None else "",
             ),
             notes=notes,
         )

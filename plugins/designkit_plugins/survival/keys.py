@@ -480,14 +480,14 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
         if self.delay:
             delay = time_in_words(answer, self.delay)
             sentences.append(
-                f"{{Cause}} is taken to have no effect until {delay} from entry, and the hazard "
-                "ratio holds after that"
+                f"The effect is assumed to be delayed, with a hazard ratio of 1 until {delay} from "
+                "entry and the stated ratio thereafter"
             )
         weights = self.accrual_weights or (1.0,)
         if self.accrual_rate is not None:
             rates = [self.accrual_rate * x / weights[-1] for x in weights]
             steps = in_steps(rates, self.accrual_breaks, "the start")
-            sentences.append(f"The expected number recruited {per} is {steps}")
+            sentences.append(f"The expected recruitment {per} is {steps}")
         elif self.accrual_weights:
             relative = in_steps(weights, self.accrual_breaks, "the start")
             sentences.append(f"The relative rate of recruitment is {relative}")

@@ -666,7 +666,7 @@ class LogRank(
         if self.sawtoothed:
             name = "exact binomial test of the split of the events"
         elif any(null != 1 for _, null in trial.tails()):
-            name = "score test of a Cox model at the margin"
+            name = "score test in a Cox model"
         if self.is_weighted:
             name += " with Fleming-Harrington weights ({:g}, {:g})".format(*self.weights)
         counted = self.is_timed or self.event_chances() or trial.counts

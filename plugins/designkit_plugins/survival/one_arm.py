@@ -243,7 +243,10 @@ class OneArmSurvival(
 
     def words(self, trial: Trial) -> dk.Words:
         """Return the report's wording of the test, Wu's formula and the assumed survival."""
-        notes = "The reference is taken to be known without error."
+        notes = (
+            "The reference is taken to be known without error. The ratio of the medians is the "
+            "inverse of the hazard ratio against it."
+        )
         if trial.sequential and not self.look_times:
             notes += " Each look is on the date at which its share of the events is expected."
         times = ("accrual_time", "follow_up", "dropout_hazard")
@@ -256,8 +259,8 @@ class OneArmSurvival(
             setting=timeline(self.accrual_time, self.follow_up),
             phrases=(
                 "a median survival of {value median} against a reference of {value median0}",
-                "a survival at {value at_time} of {value survival} against a reference of "
-                "{value survival0}",
+                "an event-free proportion of {value survival} at {value at_time}{for_outcome} "
+                "against a reference of {value survival0}",
                 "exponential survival",
                 "uniform recruitment" if self.accrual_time else "",
             ),

@@ -1,0 +1,90 @@
+"""The user's names within a protocol's sentences, and the power that the text claims."""
+
+import re
+
+import pytest
+
+import designkit as dk
+from designkit.presenting.documents import simulation_check
+from designkit.presenting.documents.paragraph import paragraphs
+from designkit.presenting.documents.simulation_check import Check
+from designkit.solving.solution import Solution
+
+NAMED = {"outcome": "relapse", "treatment": "the drug", "control": "placebo"}
+MEANS = {"test": "two-sample", "delta": -4, "sd": 12, "unit": "mmHg", "power": 0.9}
+RISKS = {"test": "two-proportions", "p2": 0.4, "p1": 0.3, "power": 0.9}
+LOGISTIC = {"test": "logistic-regression", "odds_ratio": 1.4, "p": 0.2, "power": 0.8}
+
+
+def text(keys, **options):
+    return paragraphs(list(dk.run(keys)), **options)[0]
+
+
+@pytest.mark.parametrize(
+    ("keys", "said"),
+    [
+        (MEANS | NAMED, "a mean reduction of 4 mmHg in relapse, assuming"),
+        (MEANS | {"study_type": "cohort"}, "a mean difference of -4 mmHg"),
+        (RISKS | NAMED, "a reduction in relapse from 40% in the control group to 30% in the"),
+        (RISKS | {"study_type": "cohort"}, "between 30% among the exposed and 40% among the un"),
+        (
+            RISKS | {"p1": None, "risk_ratio": 0.7},
+            "to 28% in the treatment group (a risk ratio of 0.70)",
+        ),
+        (
+            LOGISTIC | {"outcome": "relapse", "treatment": "age"},
+            "relapse per standard deviation of age",
+        ),
+        (LOGISTIC, "1.4 per standard deviation of the predictor"),
+        (MEANS | NAMED | {"study_type": "experiment"}, "to compare the drug with placebo."),
+        (
+            MEANS | {"outcome": "pain {value sd} {for_outcome}"},
+            "in pain {value sd} {for_outcome}, ",
+        ),
+        (MEANS | {"assumptions": "Smith (2020)"}, "The assumptions are based on Smith (2020)."),
+        (MEANS | {"design": "covariates", "baseline_correlation": 0.5}, "for the baseline value"),
+        (MEANS | {"sd": 1, "unit": "percentage points"}, "deviation of 1 percentage point and"),
+    ],
+)
+def test_the_text_says(keys, said):
+    assert said in text({key: x for key, x in keys.items() if x is not None})
+
+
+def test_only_a_trial_is_said_to_randomise():
+    assert "randomise" in text(MEANS)
+    assert "randomise" not in text(MEANS | {"study_type": "experiment"})
+
+
+def test_every_reference_study_names_its_outcome_and_leaves_no_placeholder():
+    from answers import stored_specs
+
+    by_plugins = {(x["test"], x.get("design"), "half_width" in x): x for x in stored_specs()}
+    specs = [x for x in by_plugins.values() if x.get("power_by") is None and "outcome" not in x]
+    assert len(specs) > 60
+    for spec in specs:
+        written = " ".join(paragraphs(list(dk.run(spec | {"outcome": "QQQ"}))))
+        assert "QQQ" in written, spec
+        assert not re.search("[{}]", written), written
+
+
+@pytest.mark.parametrize(
+    ("simulated", "claimed", "ending"),
+    [
+        (0.88, "This gives about 88% power", "88.0%, where the formula gives 90.1%."),
+        (0.897, "This gives 90% power", "a power of 89.7%."),
+        (0.95, "This gives 90% power", "so the formula is slightly conservative."),
+    ],
+)
+def test_the_text_claims_no_more_than_the_simulation_shows(monkeypatch, simulated, claimed, ending):
+    outputs = {"verdict": "agrees", "simulated_power": simulated, "simulated_power_se": 0.003}
+    monkeypatch.setattr(simulation_check, "verify", lambda *_, **__: outputs)
+    (result,) = dk.run(MEANS)
+    written = paragraphs([result], check=simulation_check.check(result))[0]
+    assert claimed in written
+    assert written.endswith(ending.replace("90.1%", f"{Solution.of(result).achieved:.1%}"))
+
+
+def test_a_stated_size_is_not_called_enough_beside_a_lower_simulated_power():
+    written = text(MEANS | {"stated_n_total": 390}, check=Check("Simulated.", shortfall=0.85))
+    assert "about 85% power" in written
+    assert "By the usual formula, the power meets the target" in written
