@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import textwrap
@@ -9,6 +10,9 @@ from click.testing import CliRunner
 import designkit
 from designkit.cli import designkit as command_line
 from designkit.registry.plugins import registry
+from designkit.running.workers import tune_memory
+
+LONGEST = ("tests/cli/test_installed.py", "tests/web/")
 
 
 def pytest_addoption(parser):
@@ -20,6 +24,23 @@ def pytest_configure(config):
     support.DEEP, support.SEED = config.getoption("deep"), config.getoption("seed")
     # The tests start over a hundred Python processes, and each would compile the source again.
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    # Each worker has one core, on which further threads of NumPy and Polars would only spin.
+    for threads in ("OMP_NUM_THREADS", "POLARS_MAX_THREADS"):
+        os.environ.setdefault(threads, "1")
+    tune_memory()
+
+
+@pytest.hookimpl(tryfirst=True)  # before xdist reads the groups
+def pytest_collection_modifyitems(items):
+    """Give a worker one file at a time, which shares its fixtures, and start with the longest."""
+    for item in items:
+        if not item.get_closest_marker("xdist_group"):
+            item.add_marker(pytest.mark.xdist_group(item.path.stem))
+    items.sort(key=lambda item: not item.nodeid.startswith(LONGEST))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # all that the test modules import stays alive, so the collector may pass over it
 
 
 @pytest.fixture(autouse=True)
@@ -28,6 +49,12 @@ def _own_folder_and_registry(tmp_path, monkeypatch):
     monkeypatch.setattr(registry(), "known", list(registry().plugins))
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / ".cache"))
     monkeypatch.setattr(registry(), "files", [])
+
+
+@pytest.fixture
+def blank_pictures(monkeypatch):
+    """Draw a report's figures, but leave out their slow conversion to pixels."""
+    monkeypatch.setattr("designkit.presenting.documents.plots.as_bytes", lambda *_: b"")
 
 
 @pytest.fixture

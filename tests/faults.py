@@ -3,8 +3,10 @@
 None yields for a comparison that holds, so that a caller can tell that some were made.
 """
 
+import json
 import math
 import re
+from functools import lru_cache
 
 import numpy as np
 from support import DEEP
@@ -16,14 +18,23 @@ MOST_SIMULATED = math.inf if DEEP else 1000  # subjects, where a remedy is to si
 
 def attempt(keys):
     """Return the result, or the error with which the scenario is refused."""
-    if keys.get("power_by") == "simulation":
-        keys = {"runs": 100} | keys
+    return _solve(json.dumps(_as_spec(keys)))
+
+
+def _as_spec(keys):
+    """Return the keys that have a value, with few runs for a simulation."""
+    few = {"runs": 100} if keys.get("power_by") == "simulation" else {}
+    return {key: value for key, value in (few | keys).items() if value is not None}
+
+
+@lru_cache(maxsize=2048)  # changes and remedies often come back to the same scenario
+def _solve(spec):
     try:
-        return dk.solve(**keys)
+        return dk.solve(**json.loads(spec))
     except (dk.InvalidInputError, dk.UnreachableError) as error:
-        return error
+        return error.with_traceback(None)
     except dk.PluginError as error:
-        raise AssertionError(f"{keys}: {error}") from error
+        raise AssertionError(f"{spec}: {error}") from error
 
 
 def is_refused(result):
@@ -59,18 +70,20 @@ def jumps(keys):
     before = attempt(keys)
     if is_refused(before) or "actual_alpha" in before.outputs:  # exact tests are saw-toothed
         return
-    for key, value in keys.items():
-        is_count = isinstance(value, int) and value >= 100 and before.solved == "power"
-        if not (is_count or isinstance(value, float)):
+    first, scale = _continuous_answer(before)
+    if isinstance(first, int) or first is None:
+        return  # a whole number may jump
+    moves = [(key, 1e-6 * x, 2e-3) for key, x in keys.items() if isinstance(x, float)]
+    if before.solved == "power":
+        counts = [key for key, x in keys.items() if isinstance(x, int) and x >= 100]
+        moves += [(key, step, 0.04) for key in counts for step in (1, -1)]
+    moved = dk.run([_as_spec(keys | {key: keys[key] + step}) for key, step, _ in moves])
+    for (key, step, limit), after in zip(moves, moved, strict=True):
+        assert not after.error or after.error.code != "plugin", (after.inputs, after.error)
+        if after.error or _discrete_state(after) != _discrete_state(before):
             continue
-        for step in (1, -1) if is_count else (1e-6 * value,):
-            after = attempt(keys | {key: value + step})
-            if is_refused(after) or _discrete_state(after) != _discrete_state(before):
-                continue
-            (first, scale), (second, _) = _continuous_answer(before), _continuous_answer(after)
-            if isinstance(first, int) or first is None or second is None:
-                continue  # a whole number may jump
-            far = abs(first - second) > (0.04 if is_count else 2e-3) * scale
+        if (second := _continuous_answer(after)[0]) is not None:
+            far = abs(first - second) > limit * scale
             yield f"{key} + {step:g} takes the answer from {first} to {second}" if far else None
 
 
@@ -98,7 +111,10 @@ def _numbers(text):
 
 
 def untrue_of_a_row(keys, key, values, paragraph):
-    """Find a number in the paragraph of several rows that is not true of one of them."""
+    """Find a number in the paragraph of several rows that is not true of one of them.
+
+    `paragraph` takes a grid's keys, or the result of one row.
+    """
     rows = [keys | {key: value} for value in values]
     results = [attempt(row) for row in rows]
     if not any(map(is_refused, results)):
@@ -106,7 +122,7 @@ def untrue_of_a_row(keys, key, values, paragraph):
         for row, result in zip(rows, results, strict=True):
             given = (x for x in result.inputs.values() if isinstance(x, int | float | list))
             own = " ".join(f"{x:g} {100 * x:g}" for each in given for x in np.ravel(each))
-            wrong = shared - _numbers(f"{paragraph(row)} {own}")
+            wrong = shared - _numbers(f"{paragraph(result)} {own}")
             yield f"{wrong} is not true where {key} is {row[key]}" if wrong else None
 
 

@@ -64,7 +64,6 @@ def drawn():
     return {feature: keys and dk.run(keys)[0] for feature, keys in found.items()}
 
 
-@pytest.mark.xdist_group("sweep")
 def test_the_sweep_draws_every_test_design_choice_and_aim():
     assert [str(feature) for feature, result in drawn().items() if not result or result.error] == []
     reached = set()
@@ -83,7 +82,6 @@ def test_the_sweep_draws_every_test_design_choice_and_aim():
     assert aims <= {result.aim for result in drawn().values()}
 
 
-@pytest.mark.xdist_group("sweep")
 def test_every_doubt_leads_on():
     doubts = [x for result in drawn().values() for x in result.notices if x.kind == "doubt"]
     assert len(doubts) > 10

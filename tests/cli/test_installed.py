@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import socket
 import sys
 import zipfile
 from pathlib import Path
@@ -11,7 +12,6 @@ import pytest
 from pages import FENCE, Environment, commands, follow, matches
 from support import DEEP, ROOT, SPECS, flat
 
-pytestmark = pytest.mark.xdist_group("installed")  # one environment serves them all
 PAGES = sorted((ROOT / "docs").glob("*.md"))
 README = FENCE.findall((ROOT / "README.md").read_text("utf-8"))
 EXAMPLE = ROOT / "plugins" / "example"
@@ -116,7 +116,9 @@ for number, study in enumerate({plotted}):
 
 
 def test_a_missing_extra_gives_the_install_command(user, tmp_path):
-    shown = user.run("designkit run specs --scheduler tcp://127.0.0.1:1", tmp_path)
+    with socket.create_server(("127.0.0.1", 0)) as own:
+        address = f"tcp://127.0.0.1:{own.getsockname()[1]}"
+        shown = user.run(f"designkit run specs --scheduler {address}", tmp_path)
     assert 'pip install ".[dask]"' in shown
     shown = user.run("python -c 'import designkit; designkit.Results().to_frame()'", tmp_path)
     assert 'pip install ".[pandas]"' in shown

@@ -16,8 +16,6 @@ from designkit.reading.options import Reading
 from designkit.reading.sources import read_paths
 from designkit.running.chunks import CHUNK, Task, solve_in_chunks
 
-pytestmark = pytest.mark.xdist_group("cluster")
-
 # Three chunks, with errors among them. Only --deep gives them their usual size.
 CHUNK_SIZE = CHUNK if DEEP else 200
 SWEEP = f"test: t-mean\npower: 0.8\neffect_size: {{from: -1, to: 1.5, step: {1 / CHUNK_SIZE}}}\n"

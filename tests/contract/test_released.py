@@ -119,7 +119,7 @@ def test_each_corrected_answer_is_on_the_page_for_upgrading(then_and_now, file):
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
-def test_released_plugins_are_verified_reported_and_checked(cli, release):
+def test_released_plugins_are_verified_reported_and_checked(cli, blank_pictures, release):
     specs, plugin = release / "with-plugins.yaml", ("--plugin", release / "plugins.py")
     assert cli("verify", specs, *plugin, "--runs", 500).exit_code == 0
     assert cli("report", specs, *plugin, "-o", "r.md", "--no-simulation").exit_code == 0

@@ -142,8 +142,8 @@ def test_each_accepted_key_counts_or_is_said_not_to(name):
     )
 
 
-def prose(spec):
-    blocks = dk.paragraph(spec).split("\n\n")
+def prose(source):
+    blocks = dk.paragraph(source).split("\n\n")
     return " ".join(x for x in blocks if "---" not in x and not x.startswith("Warning"))
 
 

@@ -98,10 +98,9 @@ def test_counts_as_timing_are_told_their_fractions():
 
 
 @pytest.fixture
-def reported(cli, write, tmp_path):
-    def reported(keys):
-        write("s.yaml", "".join(f"{key}: {value}\n" for key, value in keys.items()))
-        cli("report", "s.yaml", "-o", "r.md", "--no-simulation")
+def reported(tmp_path, blank_pictures):
+    def reported(source):
+        dk.report(source, "r.md", simulate=False)
         lines = (tmp_path / "r.md").read_text("utf-8").split("\n")
         prose = (
             x for x in lines[: lines.index("### Figures")] if not x.startswith(("|", "#", "*"))

@@ -211,7 +211,7 @@ def test_a_series_that_does_not_hold_gives_no_figure():
     notices = dk.solve(**keys | GROUPED | {"icc": 0.3}).notices
     assert not any({"better", "level"} & {*(x.figures or ())} for x in notices)
     assert [x.figures["way"] for x in notices if "way" in (x.figures or ())] == ["below"]
-    assert any("far from alpha" in x.text for x in notices)
+    assert any(x.kind == "doubt" and not x.figures for x in notices)
 
 
 def test_pooling_the_clusters_of_two_sds_raises_the_level():
