@@ -128,7 +128,11 @@ def _generator_for(result: Result, seed: int) -> np.random.Generator:
 def _simulate_and_compare(
     solution: Solution, stated_runs: int | None, seed: int, allowance: float, *, under_null: bool
 ) -> dict[str, Any]:
-    """Simulate the study's aim and its type I error, and compare them with what is claimed."""
+    """Simulate the power and the type I error rate, and return them with a verdict.
+
+    The verdict says whether they differ from the computed ones. Without ``stated_runs``, runs are
+    added while that is undecided. A study that cannot be simulated gets a warning.
+    """
     result, study, rng = solution.result, solution.study, _generator_for(solution.result, seed)
     runner, model = Runner(study, study, rng), solution.model.by_formula
     aim, runs = model.aim, stated_runs or DEFAULT_SIMULATION.runs

@@ -110,6 +110,7 @@ class CountWords(NamedTuple):
         return -1 if look == "final" else look - 1
 
     def crossed_harm_boundary(self) -> bool:
+        """Return whether the count is at or past this look's boundary for harm, if it has one."""
         bound = self.outputs["count_harm"][self._look] if "count_harm" in self.outputs else None
         count = self.outputs["count_observed"]
         return bound is not None and (count <= bound if self.away == "at most" else count >= bound)
