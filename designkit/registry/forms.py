@@ -42,10 +42,15 @@ class Forms:
         """These forms without those that were added after a release."""
         return Forms(self.ordered[: self.original_count], self.original_count)
 
+    @cached_property
+    def _with_sets(self) -> list[tuple[tuple[str, ...], frozenset[str]]]:
+        """Each form with its keys as a set. A test may have hundreds, which are searched often."""
+        return [(form, frozenset(form)) for form in self.ordered]
+
     def holding(self, keys: set[str]) -> list[tuple[str, ...]]:
         """Return the forms that contain all the given keys, ignoring keys that are in no form."""
         ours = keys & self.keys
-        return [form for form in self.ordered if ours.issubset(form)]
+        return [form for form, keys_of_form in self._with_sets if ours <= keys_of_form]
 
     def gaps(self, keys: set[str], defaults: set[str]) -> list[list[str]]:
         """Return the keys still missing from each form that fits the given keys, fewest first.

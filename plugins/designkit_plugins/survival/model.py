@@ -175,13 +175,13 @@ class SurvivalModel:
         except TypeError:  # arrays cannot be hashed, so they bypass the cache
             return _event_probabilities.__wrapped__(self, date)
 
-    def restricted_means(self, date: Numbers, horizon: Numbers) -> list[tuple[Array, Array]]:
-        """Return each group's restricted mean survival, and n times its estimate's variance."""
+    def restricted_mean_variances(self, date: Numbers, horizon: Numbers) -> list[Array]:
+        """Return n times the variance of each group's estimated restricted mean survival."""
         rule, groups = self.quadrature(date, horizon), []
         for group, survival in enumerate(rule.survivals):
             area, at_risk = rule.integral_beyond(survival), survival * rule.followed[group]
             terms = np.where(at_risk > 0, rule.weights * area**2 * rule.hazards[group] / at_risk, 0)
-            groups.append((rule.integral(survival), terms.sum(axis=-1)))
+            groups.append(terms.sum(axis=-1))
         return groups
 
 

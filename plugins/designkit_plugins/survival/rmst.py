@@ -1,6 +1,7 @@
 """Two survival curves, compared by the areas under them up to a horizon."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import attrs
 import numpy as np
@@ -55,15 +56,16 @@ class RestrictedMean(
             return self
         return self.with_accrual_for(total_subjects(trial))
 
+    @cached_property
     def _restricted_means(self) -> list[Array]:
-        """Return each group's restricted mean survival up to the horizon."""
+        """Each group's restricted mean survival up to the horizon."""
         self.validate_lists()
-        model = self.model(period=0.0)
-        return [mean for mean, _ in model.restricted_means(self.horizon, self.horizon)]
+        rule = self.model(period=0.0).quadrature(self.horizon)
+        return [rule.integral(survival) for survival in rule.survivals]
 
     def effect(self) -> dk.Effect:
         """Return the difference in restricted mean survival, treatment minus control."""
-        treated, control = self._restricted_means()
+        treated, control = self._restricted_means
         difference = np.where(np.abs(treated - control) < 1e-13 * control, 0, treated - control)[()]
         label = "difference in restricted mean survival"
         return dk.Effect(label, difference, in_outcome_units=True, better=1.0)
@@ -83,7 +85,7 @@ class RestrictedMean(
 
     def _variance(self, date: Numbers, trial: Trial) -> Array:
         """Return the variance of the estimated difference, for an analysis at this date."""
-        (_, first), (_, second) = self.model(trial.mixture).restricted_means(date, self.horizon)
+        first, second = self.model(trial.mixture).restricted_mean_variances(date, self.horizon)
         return first / trial.n1 + second / trial.n2
 
     def information(self, trial: Trial) -> Array:
@@ -148,7 +150,7 @@ class RestrictedMean(
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         """Return the restricted means, their difference, the critical z and the study's times."""
-        treated, control = self._restricted_means()
+        treated, control = self._restricted_means
         means = {"rmst1": treated, "rmst2": control, "rmst_difference": treated - control}
         return means | {"critical_value": trial.critical_z} | self.time_outputs()
 
