@@ -69,6 +69,24 @@ def rows_of(keys, label):
         (PERCENTILE | {"width_probability": [0.8, 0.9]}, ["Percentile of the half-width"], "80th"),
         (MODEL, ["| Assumption | Value | Total needed |"], "Figure"),
         (MATCHED, ["this study. These figures come from the formula", "about 7"], "too low"),
+        (
+            {"test": "conditional-power", "endpoint": "proportion", "p": 0.45, "p0": 0.3}
+            | {"n": 80, "n_interim": 40, "p_interim": 0.4},
+            ["| Observed proportion |"],
+            "| Reference",
+        ),
+        (
+            {"test": "poisson-regression", "rate_ratio": 1.2, "rate": 1, "r_squared_others": 0.2}
+            | {"power": 0.8},
+            ["| Follow-up per participant |", "| Share of the predictor's variance explained"],
+            "Exposure",
+        ),
+        (
+            {"test": "proportion", "p": 0.85, "p0": 0.85, "alternative": "non-inferiority"}
+            | {"margin": 0.1, "better": "higher", "power": 0.8},
+            ["| True proportion |"],
+            "| Reference",
+        ),
         (MEANS, ["marks this study"], "come from the formula"),
         (MEANS | {"delta": None, "n_total": 200}, ["| Difference in means |"], "none"),
     ],
@@ -112,6 +130,13 @@ def test_screening_until_the_cases_are_found_keeps_the_cases():
     for row, prevalence in zip(rows_of(keys, "Prevalence"), (0.24, 0.36), strict=True):
         assert row["Half-width"] == planned["Half-width"]
         assert row["People needed (screened)"] == f"{np.ceil(cases / prevalence):.0f}"
+
+
+def test_a_test_and_an_interval_both_inherit_the_prevalence():
+    scenarios = [{"half_width": 0.05}, {"accuracy": "specificity", "p0": 0.8, "power": 0.9}]
+    cases, others = (x.outputs for x in dk.run(SCREENING | {"scenarios": scenarios}))
+    assert cases["n_screened"] == np.ceil(cases["n"] / 0.3)
+    assert others["n_screened"] == np.ceil(others["n"] / 0.7)
 
 
 def test_a_withheld_top_level_key_gets_a_check(tmp_path):

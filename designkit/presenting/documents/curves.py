@@ -93,7 +93,7 @@ def axis_limits(solution: Solution, axis: str) -> tuple[float, float]:
 
 
 def _landmarks(solution: Solution, key: str) -> Array:
-    """Find values of a key at which power is low and high, or NaN, without simulating."""
+    """Return values of a key at which power is low, middling and high; NaN for one not found."""
     aim, parameter = solution.model.aim, solution.catalogue.parameters[key]
     if solution.catalogue.test.simulated:  # it has no formula to search
         here, null = position(solution, key), parameter.null

@@ -20,7 +20,7 @@ class _Error(NamedTuple):
 
     formula: float
     better: float
-    source: str  # of the better value, as the subject and verb of a clause
+    is_simulated: bool  # and otherwise the better value is a doubt's, which may be a worst case
 
     @property
     def size(self) -> float:
@@ -44,18 +44,20 @@ def _errors(solution: Solution, check: Check | None) -> Iterator[_Error]:
     aim, formula = solution.model.aim, solution.achieved
     simulated = check.value if check else None
     if check and simulated is not None and _is_off(solution, check, simulated):
-        yield _Error(formula, simulated, "the simulation gave")
+        yield _Error(formula, simulated, is_simulated=True)
         return
     for doubt in solution.result.notices:
         figures = (doubt.figures or {}) if doubt.kind == "doubt" else {}
         if aim is POWER and figures.keys() >= {"claimed", "better"}:
+            if solution.study.outcomes and not math.isclose(figures["claimed"], formula):
+                continue  # it is the power of one outcome alone
             better = min(max(formula - figures["claimed"] + figures["better"], 0), 1)
         elif aim.falls and not aim.is_chance and aim.above == 0 and "widening" in figures:
             better = formula * (1 + figures["widening"])
         else:
             continue
         if simulated is None or abs(simulated - better) < abs(simulated - formula):
-            yield _Error(formula, better, "a more accurate calculation gives about")
+            yield _Error(formula, better, is_simulated=False)
 
 
 def caveat(results: Sequence[Result], checks: Sequence[Check]) -> str:
@@ -78,7 +80,10 @@ def caveat(results: Sequence[Result], checks: Sequence[Check]) -> str:
     formula, better = (wording.aim_amount(solution, x) for x in (error.formula, error.better))
     where = "for the study as designed" if len(solutions) == 1 else "at worst among these designs"
     way = "high" if error.formula > error.better else "low"
+    verb, source = "may be", "another calculation gives about"
+    if error.is_simulated:
+        verb, source = "is", "the simulation gave"
     return (
-        f"These figures come from the formula, whose {wording.aim_label(solution)} is too {way}: "
-        f"{where}, it gives {formula}, where {error.source} {better}."
+        f"These figures come from the formula, whose {wording.aim_label(solution)} {verb} too "
+        f"{way}: {where}, it gives {formula}, where {source} {better}."
     )

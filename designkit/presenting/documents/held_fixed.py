@@ -27,7 +27,7 @@ def _runs_until_events(solution: Solution) -> bool:
 
 
 def _keeps_subjects(solution: Solution) -> bool:
-    """Return whether the subjects stay. Without a calendar, they follow from the events."""
+    """Return whether each row keeps the number of subjects, and does not derive it from events."""
     if "n_total" not in solution.result.outputs:
         return False
     if not enrolment.waits_for_events(solution):
@@ -133,7 +133,7 @@ def _rounding_in_words(solution: Solution) -> str:
 
 
 def in_words(solution: Solution) -> str:
-    """Say what each row of the sensitivity table keeps, and what follows from that."""
+    """Return sentences on what each row of the sensitivity table keeps, and what changes."""
     outputs, kept, consequence = solution.result.outputs, [], ""
     if screened := _fixed_screening(solution):
         kept.append(f"the {screened:,.0f} people screened")

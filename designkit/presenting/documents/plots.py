@@ -110,7 +110,7 @@ def panels_of(results: Sequence[Result], against: str | None = None) -> list[Pan
 
 
 def stated_panels(stated: Solution, sized: Solution) -> list[Panel]:
-    """Return the panels of a study at its stated size, with the target of the solved scenario."""
+    """Return the panels of the study at a protocol's stated size; ``sized`` has the target."""
     axis = curves.choose_axis(stated, None)
     return [_power_panel(stated, [stated.result], axis, sized), *_chart_panels(stated)]
 

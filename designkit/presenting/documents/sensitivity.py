@@ -77,6 +77,7 @@ class _Columns:
 
     @cached_property
     def has_duration(self) -> bool:
+        """Whether a column gives the time until the events are seen."""
         return held_fixed.planned_duration(self.solution) is not None
 
     @cached_property
@@ -85,6 +86,7 @@ class _Columns:
         return held_fixed.expected_events(self.solution, self.solution.values) is not None
 
     def header(self) -> list[str]:
+        """Return the headings, in the order of `cells`."""
         solution = self.solution
         unit = solution.result.inputs.get("unit") or "time units"
         subjects = enrolment.subjects_noun(solution)
@@ -107,6 +109,7 @@ class _Columns:
         return cells + self.size_cells(outputs)
 
     def size_cells(self, outputs: Mapping[str, Any]) -> list[str]:
+        """Format the sizes that a solved scenario needs, or "none" where it has no answer."""
         return [f"{outputs[key]:,}" if key in outputs else _NONE for key in self.sizes]
 
 
@@ -170,7 +173,7 @@ def _row(columns: _Columns, change: _Change, solved: Result | None) -> _Row | No
         choices = {**solution.model.choices, key: tuple(value)}
         solution = attrs.evolve(solution, model=attrs.evolve(solution.model, choices=choices))
     elif (effect := _effect_under_other_reference(solution, key, value)) is not None:
-        level = _rejection_rate(solution, effect) if _has_historical_reference(solution) else None
+        level = _rejection_rate(solution, effect) if _shows_levels(solution) else None
         return None if level is None else _Row([""] * width, as_percent(level))
     values = held_fixed.values_with(solution, {} if isinstance(value, list) else change.keys)
     if values is None:
@@ -319,12 +322,17 @@ def _same_effect_sentence(solution: Solution, moves: list[dict[str, float]]) -> 
     return "".join(sentences)
 
 
-def _has_historical_reference(solution: Solution) -> bool:
-    """Return whether one group's reference value may stand for controls, and so may be wrong.
+def _shows_levels(solution: Solution) -> bool:
+    """Return whether another true reference value for one group gives a type I error rate.
 
-    That of a test's accuracy or of a survey is a chosen goal: a study that exceeds it is right.
+    It does in a planned test without a margin, whose reference may stand for controls. That of a
+    test's accuracy or of a survey is a chosen goal, and a study that exceeds it makes no error.
     """
-    terms = wording.terms(solution)
+    model, terms = solution.model, wording.terms(solution)
+    effect, trial = solution.study.effect, solution.study.trial
+    has_margin = trial.alternative == "equivalence" or (effect and trial.null != effect.null)
+    if model.aim is not POWER or model.conditional or has_margin:
+        return False
     is_diagnostic = solution.result.inputs.get("study_type") == "diagnostic"
     return not (is_diagnostic or terms.of_margins or terms.proportion in ACCURACIES)
 
@@ -339,9 +347,7 @@ def _effect_under_other_reference(solution: Solution, key: str, value: float) ->
     effect, trial = study.effect, study.trial
     if effect is None or effect.unsigned or effect_key in (None, key) or trial.n2 > 0:
         return None
-    if model.aim is not POWER or model.conditional or trial.alternative == "equivalence":
-        return None
-    if trial.null != effect.null or study.abilities.within_subjects(study.test) or study.outcomes:
+    if not model.aim.hypotheses or study.abilities.within_subjects(study.test) or study.outcomes:
         return None
     if study.abilities.topic is Topic.MEASUREMENT:  # its null value is chosen, and not estimated
         return None
@@ -387,7 +393,7 @@ def _size_columns(solution: Solution) -> dict[str, str]:
     nouns = {
         "clusters_total": f"Clusters needed{stage}",
         "clusters_enrolled": f"Clusters {enrolled}",
-        "events": "Events needed",
+        "events": "Events at the size needed" if "events_expected" in outputs else "Events needed",
         "n_total": f"{total} needed{' (analysed)' if has_losses else ''}",
         "n_enrolled": f"{total} {enrolled}" if has_losses else "",
         "n_screened": "People needed (screened)",

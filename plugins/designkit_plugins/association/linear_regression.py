@@ -41,14 +41,14 @@ class LinearRegression(FTest):
         example=0.08,
     )
     r_squared_added: Array = dk.number(
-        "added R-squared, by the tested predictors",
+        "R-squared added by the tested predictors",
         at_least=0,
         below=1,
         role="effect",
         example=0.07,
     )
     r_squared_others: Array = dk.number(
-        "prior R-squared, of the other predictors; by default, 0", at_least=0, below=1, example=0.2
+        "R-squared of the other predictors; by default, 0", at_least=0, below=1, example=0.2
     )
     predictors_tested: Array = dk.number(
         "number of predictors tested", at_least=1, at_most=10_000, whole=True, default=1

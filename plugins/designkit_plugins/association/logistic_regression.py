@@ -46,7 +46,11 @@ class LogisticRegression(BuiltinTest):
         "risk, at the predictor's mean", above=0, below=1, unit="share", example=0.3
     )
     r_squared_others: Array = dk.number(
-        "predictor R-squared, on the other predictors", at_least=0, below=1, default=0, example=0.2
+        "share of the predictor's variance explained by the others, its R-squared on them",
+        at_least=0,
+        below=1,
+        default=0,
+        example=0.2,
     )
 
     def information(self, trial: Trial) -> Array:

@@ -19,7 +19,11 @@ from designkit_plugins.common.scores import score_size
 def r_squared_others_key() -> Any:
     """Declare the key `r_squared_others`: the tested predictor's R-squared on the others."""
     return dk.number(
-        "predictor R-squared, on the other predictors", at_least=0, below=1, default=0, example=0.2
+        "share of the predictor's variance explained by the others, its R-squared on them",
+        at_least=0,
+        below=1,
+        default=0,
+        example=0.2,
     )
 
 

@@ -36,7 +36,7 @@ class PoissonRegression(NormalPredictor):
         "mean rate over all subjects, per unit of time", above=0, dimension="rate", example=1
     )
     exposure: Array = dk.number(
-        "exposure time, of each subject", above=0, default=1, dimension="time", example=1
+        "follow-up per subject, the time at risk", above=0, default=1, dimension="time", example=1
     )
     r_squared_others: Array = r_squared_others_key()
 

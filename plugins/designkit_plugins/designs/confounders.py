@@ -35,7 +35,7 @@ class Confounders(protocols.ChangesSample, protocols.DescribedDesign, protocols.
     needs = (dk.Need.PARALLEL_GROUPS, dk.Need.LARGE_SAMPLE, dk.Need.WHOLE_STUDY)
 
     r_squared_others: Array = dk.number(
-        "exposure R-squared, the share of the exposure's variance that the confounders explain",
+        "share of the exposure's variance explained by confounders, their R-squared",
         at_least=0,
         below=1,
         unit="share",

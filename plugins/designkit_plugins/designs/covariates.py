@@ -34,7 +34,7 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
     needs = (dk.Need.LARGE_SAMPLE,)
 
     r_squared: Array = dk.number(
-        "covariate R-squared, the share of variance that covariates explain",
+        "share of the outcome's variance explained by covariates, their R-squared",
         at_least=0,
         below=1,
         unit="share",
@@ -44,7 +44,7 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
         "correlation with the baseline: the root of r_squared", at_least=0, below=1, example=0.5
     )
     r_squared_cluster: Array = dk.number(
-        "cluster R-squared, the share explained between clusters; r_squared is then within them",
+        "share of the between-cluster variance explained; r_squared is then that within clusters",
         at_least=0,
         below=1,
         unit="share",

@@ -70,7 +70,7 @@ class ProportionEstimate(BuiltinTest):
         synonyms={"clopper-pearson": "exact", "score": "wilson"},
     )
     prevalence: Array = screening.prevalence_key(added=False)
-    n_screened: Array = screening.screened_key(added=True)
+    n_screened: Array = screening.screened_key()
     accuracy: str | None = screening.accuracy_key()
     sensitivity: Array = _accuracy_key("sensitivity", 0.9)
     specificity: Array = _accuracy_key("specificity", 0.95)

@@ -99,7 +99,7 @@ class McNemar(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic):
     within_subjects = True
 
     p10: Array = dk.number(
-        "{trial treatment-only|first-only} share: pairs positive on treatment and not on control",
+        "share of pairs positive only on {trial treatment|the first measurement}",
         at_least=0,
         below=1,
         role="effect",
@@ -107,7 +107,7 @@ class McNemar(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic):
         example=0.25,
     )
     p01: Array = dk.number(
-        "{trial control-only|second-only} share: pairs positive on control and not on treatment",
+        "share of pairs positive only on {trial control|the second measurement}",
         at_least=0,
         below=1,
         role="baseline",
@@ -127,7 +127,7 @@ class McNemar(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic):
         "paired odds ratio: p10 / p01", above=0, role="effect", example=2, added="reused"
     )
     discordant: Array = dk.number(
-        "discordant share: pairs whose two results differ, p10 + p01",
+        "share of discordant pairs, whose two results differ: p10 + p01",
         above=0,
         at_most=1,
         unit="share",

@@ -105,8 +105,8 @@ class Proportion(
         added=True,
     )
     method: str = dk.choice("test statistic; normal uses the variance under the null", *_NAMES)
-    prevalence: Array = screening.prevalence_key(added="reused")
-    n_screened: Array = screening.screened_key(added="reused")
+    prevalence: Array = screening.prevalence_key(added=True)
+    n_screened: Array = screening.screened_key()
     accuracy: str | None = screening.accuracy_key()
     dropout: Array | None = None
     n_enrolled: Array | None = None

@@ -1,7 +1,7 @@
 """One proportion as a sensitivity or a specificity, and the number that must be screened for it."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, Literal, Protocol, TypeAlias
+from typing import Any, Literal, Protocol
 
 import attrs
 import numpy as np
@@ -11,7 +11,6 @@ from designkit import Array, Trial
 
 SIZES = dk.OneGroup(minimum=1)
 _WHOM = {"sensitivity": " with the disease", "specificity": " without the disease"}
-_Added: TypeAlias = bool | Literal["reused"]
 
 
 class Screened(Protocol):
@@ -48,7 +47,7 @@ def proportion_key(role: Literal["effect"] | None = None) -> Any:
     )
 
 
-def prevalence_key(added: _Added) -> Any:
+def prevalence_key(*, added: bool) -> Any:
     """Declare the key `prevalence`: the share of those screened who have the disease."""
     return dk.number(
         "prevalence: the share of those screened who have the disease, as for a sensitivity",
@@ -61,7 +60,7 @@ def prevalence_key(added: _Added) -> Any:
     )
 
 
-def screened_key(added: _Added) -> Any:
+def screened_key() -> Any:
     """Declare the key `n_screened`, which gives the size in place of `n`."""
     return dk.number(
         "number of subjects screened, in place of n",
@@ -70,7 +69,7 @@ def screened_key(added: _Added) -> Any:
         whole=True,
         role="size",
         example=500,
-        added=added,
+        added=True,
         instead_of=dk.InsteadOf("n", _analysed_of_screened, ("prevalence",)),
     )
 
