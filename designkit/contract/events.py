@@ -195,7 +195,7 @@ class Events(TwoGroups):
         """Return the count that the search varied, and its noun: events, or a group's subjects."""
         if solved in self.groups:
             return super().step_in_words(outputs, words, solved)
-        return outputs["events"], "events"
+        return outputs["events"], "events in each comparison" if self.arms else "events"
 
 
 @attrs.frozen

@@ -77,7 +77,7 @@ def rows_of(keys, label):
         ),
         (
             {"test": "poisson-regression", "rate_ratio": 1.2, "rate": 1, "r_squared_others": 0.2}
-            | {"power": 0.8},
+            | {"power": 0.8, "exposure": 2},
             ["| Follow-up per participant |", "| Share of the predictor's variance explained"],
             "Exposure",
         ),
@@ -86,6 +86,13 @@ def rows_of(keys, label):
             | {"margin": 0.1, "better": "higher", "power": 0.8},
             ["| True proportion |"],
             "| Reference",
+        ),
+        (LANDMARK | {"design": "multi-arm", "arms": 3}, ["against events in each comp"], "none"),
+        (
+            LOSSES | {"outcome": "death", "design": "several-outcomes", "second": "two-sample"}
+            | {"second_delta": 4, "second_sd": 9},
+            ["Assumed survival for death."],
+            "Assumed survival.",
         ),
         (MEANS, ["marks this study"], "come from the formula"),
         (MEANS | {"delta": None, "n_total": 200}, ["| Difference in means |"], "none"),

@@ -112,7 +112,7 @@ def expected_events(solution: Solution, values: Columns) -> float | None:
     with np.errstate(all="ignore"):
         test = solution.model.test(values)
         sample = with_expected_events(Sample.of(outputs["n1"], outputs["n2"]), test)
-    return None if sample is None else float(np.ravel(sample.events)[0])
+    return None if sample is None else np.asarray(sample.events).item()
 
 
 def planned_duration(solution: Solution) -> float | None:

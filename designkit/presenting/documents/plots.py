@@ -204,6 +204,10 @@ def _chart_panels(solution: Solution) -> list[Panel]:
     charts = [chart for each in findings for chart in each.charts]
     with np.errstate(all="ignore"):
         test_charts = study.abilities.charts(study.test, study.trial) or ()
+    if study.outcomes:  # the test is that of the first outcome
+        test_charts = [
+            attrs.evolve(x, title=f"{x.title} for {{name_of first}}") for x in test_charts
+        ]
     charts += [wording.fill_placeholders(solution, chart) for chart in test_charts]
     look_dates = [date for each in findings for date in each.dates]
     panels = []
@@ -358,7 +362,7 @@ def _draw_state_grid(chart: Chart, axes: Any) -> None:
         for at, x in enumerate(chart.states)
     ]
     axes.legend(
-        handles=states, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=count, frameon=False
+        handles=states, loc="lower right", bbox_to_anchor=(1, 1), ncols=count, frameon=False
     )
 
 

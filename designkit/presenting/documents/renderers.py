@@ -16,6 +16,8 @@ _ROWS_ON_A_PAGE = 25  # a shorter table is not split between pages
 
 
 class Heading(NamedTuple):
+    """The title of the document, at level 1, or of one of its sections."""
+
     text: str
     level: int
 
@@ -39,6 +41,8 @@ class Caption(NamedTuple):
 
 
 class Picture(NamedTuple):
+    """A figure as the bytes of a PNG file, with its numbered caption."""
+
     png: bytes
     caption: str
 
@@ -107,6 +111,7 @@ def as_markdown(blocks: Sequence[Block]) -> bytes:
 
 
 def as_word(blocks: Sequence[Block]) -> bytes:
+    """Render a document as the bytes of a Word (.docx) file."""
     import docx
     from docx.enum.text import WD_COLOR_INDEX
     from docx.shared import Inches, Pt

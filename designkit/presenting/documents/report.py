@@ -579,6 +579,7 @@ def _yaml_entry(key: str, value: Any) -> str:
 
 
 def _whole_floats_as_ints(value: Any) -> Any:
+    """Return 12 for 12.0, also within a list, so that a spec reads as it was written."""
     if isinstance(value, list):
         return [_whole_floats_as_ints(item) for item in value]
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:

@@ -353,6 +353,7 @@ def _effect_under_other_reference(solution: Solution, key: str, value: float) ->
         return None
 
     def effect_with(*changed: str) -> Effect:
+        """Return the effect if each of these keys has the other reference value."""
         return _effect_with(solution, dict.fromkeys(changed, value)) or effect
 
     if effect.absolute and (moved := effect_with(key).absolute):

@@ -99,7 +99,7 @@ class McNemar(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic):
     within_subjects = True
 
     p10: Array = dk.number(
-        "share of pairs positive only on {trial treatment|the first measurement}",
+        "share of pairs positive only with the first measurement, or on treatment",
         at_least=0,
         below=1,
         role="effect",
@@ -107,7 +107,7 @@ class McNemar(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic):
         example=0.25,
     )
     p01: Array = dk.number(
-        "share of pairs positive only on {trial control|the second measurement}",
+        "share of pairs positive only with the second measurement, or on control",
         at_least=0,
         below=1,
         role="baseline",

@@ -547,7 +547,8 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
         first, second = self.model().event_probabilities(dates)
         events = trial.treatments * trial.n1 * first + trial.n2 * second
         treated, control = (np.exp(-total) for total in self.hazards.of_groups(dates)[1])
-        counts = {"subjects enrolled": self.enrolled_by(dates, trial), "events": events}
+        name = "events in all arms" if trial.treatments > 1 else "events"
+        counts = {"subjects enrolled": self.enrolled_by(dates, trial), name: events}
         curves = {"{group1_name}": treated, "{group2_name}": control}
         title = "Expected enrolment and events"
         return [
