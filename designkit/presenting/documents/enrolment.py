@@ -135,7 +135,7 @@ def _allocated(solution: Solution, counts: _Counts, noun: str) -> str:
     is_equal = counts.first == counts.second
     if not _assigns_by_name(solution):
         has_ratio = not is_equal or (_group_count(solution) == 2 and noun != "clusters")
-        return ", ".join(filter(None, (total, groups, has_ratio and ratio)))
+        return ", ".join(filter(None, (total, groups, ratio if has_ratio else "")))
     treatment, control = _treatments(solution)
     if not is_equal and _group_count(solution) == 2:
         groups = f"{counts.first:,} to {treatment} and {counts.second:,} to {control}"

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Collection, Iterator, Sequence
-from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from designkit.contract.errors import listed
@@ -166,7 +165,8 @@ def _outcome_sentences(
         goal = claims.further_goal(solution, each, effect)
         outcomes.append(_Outcome(each.key, analysis, goal, assumed))
     powers = [] if grid else [x for each in wording.findings_of(solution) for x in each.by_outcome]
-    for (key, analysis, goal, assumed), power in zip_longest(outcomes, powers, fillvalue=""):
+    for index, (key, analysis, goal, assumed) in enumerate(outcomes):
+        power = powers[index] if powers else ""
         clause = f"{analysis}{',' if ', ' in analysis else ''} has {power}"
         clause = clause if power else f"we use {analysis}"
         assuming = f", assuming {joined(assumed)}" if assumed else ""
