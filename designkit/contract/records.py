@@ -337,6 +337,7 @@ class Findings:
     by_outcome: Sequence[str] = attrs.field(default=(), kw_only=True)
     # For a test whose size does not count everyone: all who are enrolled, as "50 cases and 100
     # controls". A protocol gives this in place of the size, its `setting` and `after_size`.
+    # For a design with a layout of its own, it replaces the size alone.
     enrolled: str = attrs.field(default="", kw_only=True)
     remaining: str = attrs.field(default="", kw_only=True)  # after dropout, as "45 sets"
 

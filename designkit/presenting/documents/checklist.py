@@ -1,5 +1,6 @@
 """Warnings in the words of a protocol, and what its author must still add or check."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -21,34 +22,26 @@ from designkit.solving.solution import Solution
 _MEASURED = (None, "alpha", "confidence", "method")  # the keys of the doubts about those
 _POWERS = "power is about {better:.0%}, where the formula gives {claimed:.0%}."
 _LEVELS = "The true type I error rate is about {level:.2%}, where {alpha:.2%} is intended."
-_OTHER_POWER = "Its power is probably nearer {better:.0%}."  # follows the name of the analysis
-_OTHER_LEVEL = "The true type I error rate of this analysis may be about {level:.2%}."
-# For each sentence of the policy on doubts: the same in percent, and what a protocol's text says
-# in place of the whole doubt, if that can be shorter.
-_DOUBTS = {
-    doubt_policy.power_sentence(ignores_looks=False): (f"The {_POWERS}", _OTHER_POWER),
-    doubt_policy.power_sentence(ignores_looks=True): (
-        f"Without the interim analyses, the {_POWERS}",
-        "",
-    ),
+# Each sentence of the policy on doubts, and the same in percent, as a protocol gives its figures.
+_IN_PERCENT = {
+    doubt_policy.power_sentence(ignores_looks=False): f"The {_POWERS}",
+    doubt_policy.power_sentence(ignores_looks=True): f"Without the interim analyses, the {_POWERS}",
     doubt_policy.SHARPER_POWER: (
-        "The formula gives a power of {claimed:.0%}, and a more accurate one {better:.0%}.",
-        _OTHER_POWER,
+        "The formula gives a power of {claimed:.0%}, and a more accurate one {better:.0%}."
     ),
-    doubt_policy.CONDITIONAL_POWER: ("gives a conditional power of {better:.1%}.", ""),
-    doubt_policy.level_sentence("exact"): (_LEVELS, _OTHER_LEVEL),
-    doubt_policy.level_sentence("approximate"): (_LEVELS, _OTHER_LEVEL),
+    doubt_policy.CONDITIONAL_POWER: "gives a conditional power of {better:.1%}.",
+    doubt_policy.level_sentence("exact"): _LEVELS,
+    doubt_policy.level_sentence("approximate"): _LEVELS,
 }
 
 
-def _in_percent(notice: RowNotice) -> tuple[str, str]:
-    """Return a warning's text with any power or level in percent, and its short form or ""."""
+def _in_percent(notice: RowNotice) -> str:
+    """Return a warning's text, with any power or level of the policy's sentences in percent."""
     text, figures = notice.template or notice.statement, notice.figures or {}
-    for original, (in_percent, short) in _DOUBTS.items() if notice.kind == "doubt" else ():
+    for original, in_percent in _IN_PERCENT.items() if notice.kind == "doubt" else ():
         with suppress(KeyError):  # the doubt has other figures
-            if (found := original.format(**figures)) in text:
-                return text.replace(found, in_percent.format(**figures)), short.format(**figures)
-    return text, ""
+            text = text.replace(original.format(**figures), in_percent.format(**figures))
+    return text
 
 
 def is_about_search(result: Result, notice: RowNotice) -> bool:
@@ -76,7 +69,7 @@ def _is_harmless(solution: Solution, notice: RowNotice) -> bool:
 
 def caution(solution: Solution, notice: RowNotice) -> str:
     """Word a warning as a sentence of a protocol, without its advice on the spec."""
-    template = _in_percent(notice)[0]
+    template = _in_percent(notice)
     if not notice.about_study:
         template = without_folders(template, solution.result)
     elif notice.kind == "unused" and template.startswith("{Key "):
@@ -97,14 +90,12 @@ def _doubts(solution: Solution) -> list[RowNotice]:
     return [each for each in solution.result.notices if each.kind == "doubt" and each.about_study]
 
 
-def _short_form(solution: Solution, doubt: RowNotice) -> str:
-    """Return a doubt's short form, or "" if it has none or is about another power than the text."""
-    claimed = (doubt.figures or {}).get("claimed")
-    if claimed is not None:
-        is_plain = solution.model.aim is POWER and not solution.model.conditional
-        if solution.study.outcomes or not is_plain or abs(claimed - solution.achieved) > 1e-6:
-            return ""
-    return _in_percent(doubt)[1]
+def _level_in_brief(doubt: RowNotice) -> str:
+    """Give a doubt about the type I error rate without its reason; "" for any other doubt."""
+    figures = doubt.figures or {}
+    if not figures.keys() >= {"level", "alpha"}:
+        return ""
+    return f"The true type I error rate of this analysis may be about {figures['level']:.2%}."
 
 
 def better_power(solution: Solution) -> float | None:
@@ -114,7 +105,11 @@ def better_power(solution: Solution) -> float | None:
 
 
 def _corrects_power(solution: Solution, doubt: RowNotice) -> bool:
-    return "claimed" in (doubt.figures or {}) and bool(_short_form(solution, doubt))
+    """Return whether a doubt has a better figure for the very power that the text claims."""
+    figures, model = doubt.figures or {}, solution.model
+    if model.aim is not POWER or model.conditional or solution.study.outcomes:
+        return False
+    return "better" in figures and abs(figures.get("claimed", math.inf) - solution.achieved) < 1e-6
 
 
 def limitations(solution: Solution, *, measured: bool = False) -> list[str]:
@@ -125,12 +120,13 @@ def limitations(solution: Solution, *, measured: bool = False) -> list[str]:
     """
     doubts = (each for each in _doubts(solution) if not measured or each.key in _MEASURED)
     others = (each for each in doubts if not _corrects_power(solution, each))
-    return list(dict.fromkeys(_short_form(solution, x) or caution(solution, x) for x in others))
+    return list(dict.fromkeys(_level_in_brief(x) or caution(solution, x) for x in others))
 
 
 def doubts_in_full(solution: Solution) -> list[str]:
     """Word with their reasons the doubts that the protocol's text gives briefly."""
-    return [caution(solution, each) for each in _doubts(solution) if _short_form(solution, each)]
+    brief = (x for x in _doubts(solution) if _level_in_brief(x) or _corrects_power(solution, x))
+    return [caution(solution, each) for each in brief]
 
 
 def checklist(solution: Solution, as_written: Solution | None = None) -> list[str]:

@@ -113,7 +113,7 @@ def _by_group(solution: Solution, counts: _Counts, *, are_subjects: bool) -> str
         return ""
     if first is None or second is None:
         return f"in {groups} {group}s"
-    if words.members and are_subjects and not has_arms:
+    if words.members and are_subjects and groups == 2:
         text = f"{first:,} {words.members[0]} and {second:,} {words.members[1]}"
         return text.replace(" subjects", "")  # the total has that noun
     if first == second:
@@ -167,12 +167,15 @@ def _enrolled(solution: Solution, setting: Sequence[str]) -> str:
         noun = "people"
     up_to = "up to " if wording.may_stop(solution) and "events" not in outputs else ""
     verb, who = _verb(solution), _allocated(solution, subjects, noun)
-    if own := wording.findings_of(solution)[0].enrolled:
-        return f"{verb} {up_to}{own}"
+    of_test, *of_designs = (each.enrolled for each in wording.findings_of(solution))
+    if of_test:
+        return f"{verb} {up_to}{of_test}"
     if _screens_until_found(solution):
         return _screening(solution, setting, up_to)
     if screened := solution.result.inputs.get("n_screened"):
         verb = f"screen {screened:,.0f} people and expect to find about"
+    elif any(of_designs):
+        who = next(filter(None, of_designs))
     elif isinstance(sizes, Clusters):
         clusters = _counts(solution, "clusters", enrolled=True)
         each = _in_each_cluster(solution, subjects.total, clusters.total)
@@ -317,17 +320,22 @@ def analysed(solution: Solution) -> Iterator[str]:
 def analysed_as_subject(solution: Solution) -> str:
     """Word one group after dropout as the subject of a sentence, or return "" for other sizes."""
     outputs = solution.result.outputs
-    has_losses = _has_remainder(solution) and not wording.findings_of(solution)[0].remaining
+    has_losses = _has_remainder(solution) and not _own_remainder(solution)
     is_one_count = _group_count(solution) == 1 and not isinstance(solution.catalogue.sizes, Layout)
     if not (has_losses and is_one_count) or outputs.keys() & {"events", "clusters_total"}:
         return ""
     return f"After {losses(solution)}, the remaining {outputs['n_total']:,}"
 
 
+def _own_remainder(solution: Solution) -> str:
+    """Return a plugin's words for those who remain after dropout, or "" if none has any."""
+    return next((each.remaining for each in wording.findings_of(solution) if each.remaining), "")
+
+
 def _remaining(solution: Solution) -> str:
     """Return the clause on those who are analysed: "246 remain for analysis"."""
     sizes, subjects = solution.catalogue.sizes, _counts(solution, "n", enrolled=False)
-    if own := wording.findings_of(solution)[0].remaining:
+    if own := _own_remainder(solution):
         return f"{own} remain for analysis"
     if isinstance(sizes, Layout):
         return f"the analysis has {_own_layout(solution)}"

@@ -338,7 +338,7 @@ class RepeatedMeasures(
         outcome = _SUMMARIES[self.summary]
         if self._baseline_count and self.baseline_use == "change":
             outcome += " less the baseline"
-        by_the_test = f"{{analysis}} of {outcome}"
+        by_the_test = f"{{analysis}}, with {outcome} as the outcome"
         if not self.retention:
             return by_the_test
         if seen.sample.is_clustered or "clusters_total" in seen.sample.counts:

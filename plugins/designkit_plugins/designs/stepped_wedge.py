@@ -128,8 +128,8 @@ class SteppedWedge(protocols.ChangesSample, protocols.DescribedDesign, protocols
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
         details = (
-            "All clusters start in the control condition, and cross to the treatment in "
-            f"{self.steps:g} steps, in a random order. Each contributes {self.cluster_size:g} new "
+            "All clusters start as controls, and one sequence crosses to the treatment "
+            f"at each of {self.steps:g} steps. Each cluster contributes {self.cluster_size:g} new "
             f"{{subjects}} to the analysis in each of {self.steps + 1:g} periods, with an assumed "
             f"intracluster correlation of {self.icc:.4g} and cluster autocorrelation of "
             f"{self.cac:.4g}."
@@ -145,14 +145,13 @@ class SteppedWedge(protocols.ChangesSample, protocols.DescribedDesign, protocols
         return dk.Words(
             "stepped-wedge design",
             details=details,
-            setting=("in a stepped-wedge design",),
             references=(_HOOPER,),
             analysis=analysis,
             notes=notes,
         )
 
     def findings(self, test: dk.Test, trial: Trial, answer: dk.Answer) -> dk.Findings:
-        """Return the report's diagram of which sequence is treated in which period."""
+        """Return the report's words for the size, and its diagram of the sequences and periods."""
         periods = np.arange(1, int(self.steps) + 2)
         clusters = answer.figure(float(answer.outputs["clusters_total"] / self.steps), 4)
         noun = "cluster" if clusters == "1" else "clusters"
@@ -168,7 +167,14 @@ class SteppedWedge(protocols.ChangesSample, protocols.DescribedDesign, protocols
                 f"{self.cluster_size:g} subjects from a cluster in each period."
             ),
         )
-        return dk.Findings(charts=[diagram])
+        total, analysed = (answer.outputs[key] for key in ("clusters_total", "n_total"))
+        return dk.Findings(
+            charts=[diagram],
+            enrolled=f"{total:,} clusters to the {self.steps:g} sequences of a stepped-wedge "
+            f"design ({clusters} in each), with {answer.outputs.get('n_enrolled', analysed):,} "
+            "{subjects} in total",
+            remaining=f"{analysed:,} {{subjects}}",
+        )
 
     def simulate_cohort(self, cohort: dk.Cohort, trial: Trial, rng: Generator) -> dk.Cohort:
         """Return a simulated cohort that is analysed by a mixed model of cluster-period means."""

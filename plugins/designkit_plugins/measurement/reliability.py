@@ -35,13 +35,14 @@ _BONETT = (
 )
 
 
-def _words(name: str, method: str, reference: str) -> dk.Words:
+def _words(raters: Array, name: str, method: str, reference: str) -> dk.Words:
     """Describe the ratings, and the analysis of this name, for a protocol."""
     return dk.Words(
         name,
         method,
         references=(reference,),
-        setting=("each rated {value raters} times",),
+        setting=("each rated twice" if raters == 2 else "each rated {value raters} times",),
+        stated=("raters",),
         phrases=(_ICC + " against a null value of {value icc0}", _ICC),
         notes=_MODEL,
     )
@@ -125,6 +126,7 @@ class ReliabilityEstimate(_Ratings):
     def words(self, trial: Trial) -> dk.Words:
         """Return the report's description of the interval, by Bonett's approximation."""
         return _words(
+            self.raters,
             "confidence interval from a one-way random-effects model",
             "Bonett's approximation",
             _BONETT,
@@ -190,6 +192,7 @@ class Reliability(_Ratings, protocols.Searched):
         """Return the report's description of the F test, by the exact or Walter's method."""
         exact = self.method == "exact"
         return _words(
+            self.raters,
             "F test in a one-way random-effects model",
             "the F distribution" if exact else "the approximation of Walter, Eliasziw and Donner",
             _DONNER if exact else _WALTER,

@@ -311,6 +311,8 @@ class McNemar(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic):
             references=() if self.sawtoothed else (_CONNOR,),
             subjects="pairs",
             phrases=(
+                "a difference in paired proportions of {points delta}, with {value p10} of pairs "
+                f"positive only {first}",
                 "a difference in paired proportions of {points delta}{for_outcome}",
                 f"a difference between {{value p10}} of pairs positive only {first} and "
                 f"{{value p01}} only {second}",

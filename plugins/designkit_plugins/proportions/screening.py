@@ -141,9 +141,9 @@ def outputs(test: Screened, trial: Trial) -> dict[str, Array]:
 
 def with_subjects(test: Screened, words: dk.Words) -> dk.Words:
     """Return the protocol's wording, with the subjects' disease status and its prevalence added."""
-    found = "" if test.accuracy else "with the disease, "
+    accuracy = test.accuracy or ("sensitivity" if test.prevalence is not None else "")
     return attrs.evolve(
         words,
-        subjects="subjects" + _WHOM.get(test.accuracy or "", ""),
-        setting=(found + "at a prevalence of {value prevalence}",),
+        subjects="subjects" + _WHOM.get(accuracy, ""),
+        setting=("at a prevalence of {value prevalence}",),
     )

@@ -1,6 +1,11 @@
 """The phrases with which a protocol gives the survival, the recruitment and the losses."""
 
 _IN_1, _IN_2 = "{trial in|among} {group1}", "{trial in|among} {group2}"
+_CONSTANT_HAZARDS = (
+    f"constant hazards of {{value hazard1}} {_IN_1} and {{value hazard2}} {_IN_2}",
+    f"a constant hazard of {{value hazard2}} {_IN_2}",
+    f"a constant hazard of {{value hazard1}} {_IN_1}",
+)
 
 
 def survival_phrases(*, is_weibull: bool) -> tuple[str, ...]:
@@ -15,7 +20,7 @@ def survival_phrases(*, is_weibull: bool) -> tuple[str, ...]:
         f"{curve} with {{value survival2}} {free} {_IN_2}",
         f"{median} {{value median1}} {_IN_1}",
         f"{curve} with {{value survival1}} {free} {_IN_1}",
-        "" if is_weibull else f"a constant hazard of {{value hazard2}} {_IN_2}",
+        *(() if is_weibull else _CONSTANT_HAZARDS),
         f"{{value loss_probability1}} {lost} {_IN_1} and {{value loss_probability2}} {_IN_2}",
         f"{{value loss_probability}} {lost}",
         f"{{value loss_probability1}} {lost} {_IN_1}",
