@@ -82,7 +82,7 @@ def _ancova_name(study: Study, test: Words, cluster_test: str) -> str:
     if cluster_test:
         name += cluster_test.partition("t test")[2]
     elif test.summaries != "means":
-        name += f" of the {test.summaries}"
+        name += f" of the {test.summaries.removeprefix('means of the ')}"
     return f"{name}, with a variance for each group" if _has_two_variances(study, test) else name
 
 

@@ -4,14 +4,14 @@
     {in_outcome}                     " in the pain score"       nothing
     {name treatment|the predictor}   "serum lactate"            "the predictor"
 
-`{for_outcome}` and `{of_outcome}` are like the first.
+`{for_outcome}`, `{of_outcome}` and `{against_outcome}` are like the first.
 """
 
 import re
 from collections.abc import Iterator, Mapping
 
 NAMED_KEYS = ("outcome", "treatment", "control")
-_PLACEHOLDER = re.compile(r"\{(?:(for|in|of)_outcome|name (\w+)\|([^{}]*))\}")
+_PLACEHOLDER = re.compile(r"\{(?:(for|in|of|against)_outcome|name (\w+)\|([^{}]*))\}")
 
 
 class Names:

@@ -434,7 +434,7 @@ def test_the_report_gives_the_procedure_and_varies_each_outcomes_effect(tmp_path
     assert "Holm" in text
     assert "Name the second outcome." in text
     assert "3.5% for the first and 1.5% for the second" in text
-    assert f"{100 * result.outputs['power_by_outcome'][1]:.1f}% power under this procedure" in text
+    assert f"{100 * result.outputs['power_by_outcome'][1]:.1f}% power to detect" in text
     rows = [
         line.split("|")[2].strip() for line in text.splitlines() if "'s treatment pro" in line[:40]
     ]

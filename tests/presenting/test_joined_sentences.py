@@ -41,6 +41,15 @@ def text(keys, **options):
             MEANS | {"outcome": "pain {value sd} {for_outcome}"},
             "in pain {value sd} {for_outcome}, ",
         ),
+        (MEANS | {"delta": [5, 6]}, "for each difference in means. It ranges from 172 to 246 part"),
+        (
+            {"test": "anova", "means": [1, 2, 3], "sd": 3, "power": 0.8, "study_type": "cohort"},
+            "135 participants, 45 in each of 3 groups",
+        ),
+        (
+            {"test": "proportion", "p": 0.8, "half_width": 0.05, "prevalence": 0.2},
+            "246 participants with the disease, which is expected to take about 1,230 people at",
+        ),
         (MEANS | {"assumptions": "Smith (2020)"}, "The assumptions are based on Smith (2020)."),
         (MEANS | {"design": "covariates", "baseline_correlation": 0.5}, "for the baseline value"),
         (MEANS | {"sd": 1, "unit": "percentage points"}, "deviation of 1 percentage point and"),

@@ -70,7 +70,7 @@ def test_an_asymmetric_interval_is_given_by_its_limits(text_of, interval, method
         ),
         (
             CROSSOVER,
-            ["of the within-subject coefficient", "| Within-subject coeff", "| Per sequence"],
+            ["each within-subject coefficient", "| Within-subject coeff", "| Per sequence"],
             "Per group",
         ),
         (CROSSOVER | {"layout": ["2x2", "parallel"]}, ["Per sequence or group"], "ithin-subject"),

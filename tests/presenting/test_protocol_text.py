@@ -114,7 +114,7 @@ def of_kind(blocks, kind):
         (
             OUTCOMES,
             ["a benefit on both outcomes", "5 mmHg", "difference of 2, assuming"],
-            "2 mmHg",
+            "of 2 mmHg",
         ),
     ],
 )

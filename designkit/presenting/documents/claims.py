@@ -49,7 +49,8 @@ def _claim_with_margin(solution: Solution, varying: Collection[str]) -> str:
         return f"{claim}{{in_outcome}}"
     for key in reductions:
         value = percent(round(float(solution.values[key][0]), 4), exact=True)
-        return f"{article(REDUCTION_MARGINS[key])} of more than {value}{{for_outcome}}"
+        outcome = "{in_outcome}" if key == "reduction0" else "{against_outcome}"
+        return f"{article(REDUCTION_MARGINS[key])} of more than {value}{outcome}"
     if effect is None or (claim != "equivalence" and trial.null == effect.null):
         return claim + ("{in_outcome}" if claim != "an association" else "")
     digits = 3 if solution.result.solved in MARGIN_KEYS else 4

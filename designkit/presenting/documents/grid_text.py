@@ -17,34 +17,41 @@ from designkit.presenting.documents.facts import (
     source_sentence,
 )
 from designkit.presenting.documents.interim_text import observed_sentence
+from designkit.presenting.tables.layout import varying_keys
+from designkit.solving.results import Result
 from designkit.solving.solution import Solution
 
 
 def grid_text(
-    solutions: Sequence[Solution], facts: Facts, varying: list[str], table: str
+    rows: Sequence[Result], solutions: Sequence[Solution], facts: Facts, table: str
 ) -> Sentences:
-    """Yield the text on a grid: what its table gives, and what holds for every row."""
+    """Yield the text on a grid: what its table gives, and what holds for all its ``rows``.
+
+    The ``solutions`` are those of the rows that stand for all the others.
+    """
+    first, varying = solutions[0], varying_keys(rows)
 
     def shared(word: Any, *arguments: Any) -> str:
         return same_in_all([word(each, *arguments) for each in solutions])
 
     labels = [
-        f"the {shared(wording.qualified_label, key) or wording.short_label(solutions[0], key)}"
-        for key in varying
+        shared(wording.qualified_label, key) or wording.short_label(first, key) for key in varying
     ]
-    rows = f"each {'combination' if len(labels) > 1 else 'value'} of {listed(labels)}"
+    each = f"each {'combination of ' if labels[1:] else ''}{listed(labels)}"
     answer = shared(_grid_answer, facts.goal, varying) or "the answer"
-    yield shared(_grid_size, facts) or (facts.purpose and f"We will {facts.purpose}.")
+    yield shared(_grid_size, facts) or shared(_grid_allocation, facts)
     yield from facts.layout
-    opening = table if not facts.outcome or table[-1].isdigit() else in_lower_case(table)
-    yield f"{outcome_lead(solutions[0], facts)}{opening} gives {answer}, for {rows}."
+    lead = outcome_lead(first, facts)
+    opening = in_lower_case(table) if lead and not table[-1].isdigit() else table
+    yield f"{lead}{opening} gives {answer}, for {wording.in_protocol_nouns(first, each)}."
+    yield _range_of_sizes(first, rows)
     if facts.analysis:
         yield f"The analysis uses {analysis_with_level(facts)}."
     elif facts.level:
         yield f"Each analysis is {facts.level}."
-    yield observed_sentence(solutions[0], facts)
-    yield assumptions_sentence(solutions[0], facts.assumed)
-    yield from (prior_sentence(facts), *facts.details, *facts.design, source_sentence(solutions[0]))
+    yield observed_sentence(first, facts)
+    yield assumptions_sentence(first, facts.assumed)
+    yield from (prior_sentence(facts), *facts.details, *facts.design, source_sentence(first))
     yield shared(_grid_dropout, varying) or shared(enrolment.no_dropout)
     yield shared(_grid_stated_size)
 
@@ -62,18 +69,42 @@ def _grid_answer(solution: Solution, goal: str, varying: list[str]) -> str:
     if solution.model.aim.key in varying:
         return f"the {unknown}{' needed' if question.is_size else ''}{goal}"
     target = target_in_words(solution)
-    return f"the {unknown} {'needed for' if question.is_size else 'that gives'} {target}{goal}"
+    return (
+        f"the {unknown} {'needed for' if question.is_size else 'at which there is'} {target}{goal}"
+    )
 
 
 def _grid_size(solution: Solution, facts: Facts) -> str:
-    """Give the size that a row of a grid was given, or else its allocation."""
+    """Give the size that a row of a grid was given, or return "" if it is solved for."""
     if solution.model.conditional:
         size = wording.size_in_words(solution, wording.words_of(solution).test)
         return "" if solution.question.is_size else f"The final analysis is planned with {size}."
     if solution.question.is_size:
-        return enrolment.allocation(solution, facts.setting, facts.purpose)
+        return ""
     opening = enrolment.opening(solution, facts.setting, facts.purpose)
     return " ".join([opening, *enrolment.analysed(solution)]).strip()
+
+
+def _grid_allocation(solution: Solution, facts: Facts) -> str:
+    """Say how a row's subjects are allocated, and to what purpose; "" for a study under way."""
+    if solution.model.conditional:
+        return ""
+    return enrolment.allocation(solution, facts.setting, facts.purpose)
+
+
+def _range_of_sizes(solution: Solution, rows: Sequence[Result]) -> str:
+    """Give the least and the greatest number to enrol, or return "" if no size is solved for."""
+    terms = wording.terms(solution)
+    counted = enrolment.subjects_noun(solution)
+    enrolled = f"{'people' if terms.of_margins else counted} {terms.enrolled}"
+    nouns = {"n_screened": "people screened", "n_enrolled": enrolled}
+    nouns |= {"n_total": counted, "events": "events"}
+    solved = [row.outputs for row in rows if not row.error]
+    key = next((key for key in nouns if all(key in outputs for outputs in solved)), None)
+    if key is None or not solution.question.is_size or solution.model.conditional:
+        return ""
+    least, most = (extreme(outputs[key] for outputs in solved) for extreme in (min, max))
+    return f"It ranges from {least:,} to {most:,} {nouns[key]}." if least < most else ""
 
 
 def _grid_dropout(solution: Solution, varying: list[str]) -> str:

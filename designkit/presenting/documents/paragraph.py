@@ -51,9 +51,8 @@ def paragraphs(
     solutions = representative_solutions(scenario)
     first, is_simulated = solutions[0], bool(check.sentence)
     if len(scenario) > 1:
-        varying = varying_keys(scenario)
-        facts = shared_facts(solutions, varying)
-        text = grid_text(solutions, facts, varying, table)
+        facts = shared_facts(solutions, varying_keys(scenario))
+        text = grid_text(scenario, solutions, facts, table)
     elif first.model.conditional:
         facts = facts_of(first)
         text = interim_text(first, facts)

@@ -107,9 +107,9 @@ def is_sentence(claim: str) -> bool:
     return claim.endswith(".")
 
 
-def _outcome_placeholder(study: Study) -> str:
-    """Return the placeholder that names the outcome after an effect: "for" a ratio, else "in"."""
-    return "{for_outcome}" if study.effect and study.effect.ratio else "{in_outcome}"
+def _with_outcome(effect: str, *, is_ratio: bool) -> str:
+    """Add the outcome's placeholder. It starts with "for" after a ratio, or to avoid two "in"."""
+    return effect + ("{for_outcome}" if is_ratio or " in " in effect else "{in_outcome}")
 
 
 def _keys_in(template: str) -> list[str]:
@@ -266,7 +266,8 @@ class _Values:
             elif text:
                 assumed.append(text)
         if effect_key in self.unsaid:
-            effect = next(self.plain([effect_key])) + _outcome_placeholder(study)
+            is_ratio = self.parameters[effect_key].null == 1
+            effect = _with_outcome(next(self.plain([effect_key])), is_ratio=is_ratio)
         if change and study.effect:
             if study.effect.of_shares and (not effect_key or value == study.effect.value):
                 effect = wording.percentage_points(abs(float(study.effect.value)), _COMPUTED_DIGITS)
@@ -289,13 +290,14 @@ class _Values:
     def _derived_effect(self, study: Study, keys: list[str]) -> str:
         """Word the effect as it follows from these keys, or return "" if it has no one value."""
         solution, effect = self.solution, study.effect
-        open_keys = self.parameters.keys() & {*self.varying, *solution.model.priors}
+        by_row = [*self.varying, solution.result.solved] if self.varying else []
+        open_keys = self.parameters.keys() & {*by_row, *solution.model.priors}
         if effect is None or any(self.parameters[key].role in _LEVEL_ROLES for key in open_keys):
             return ""
         has_levels = any(map(self._group_label, keys))  # they show the direction
         value = abs(effect.value) if has_levels and not effect.null else effect.value
         shown = wording.on_effect_scale(solution, value, _COMPUTED_DIGITS, study)
-        return f"{article(effect.label)} of {shown}{_outcome_placeholder(study)}"
+        return _with_outcome(f"{article(effect.label)} of {shown}", is_ratio=effect.ratio)
 
     def _change_of_level(self, outcome: str, study: Study, worded: set[str]) -> str:
         """Word an effect on a risk or a rate as "a reduction from 12% ... to 9% ...", or return "".

@@ -211,7 +211,7 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
         compared = "a treatment with the control" if self.comparisons == "control" else "two arms"
-        each = f"That {trial.aim.replace('_', '-')} is for each comparison of {compared}."
+        each = f"The {trial.aim.replace('_', '-')} is for each comparison of {compared}."
         level = self._level_in_words(trial)
         return dk.Words(
             f"{self.arms:g}-arm design",

@@ -128,8 +128,9 @@ class SteppedWedge(protocols.ChangesSample, protocols.DescribedDesign, protocols
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
         details = (
-            "All clusters start as controls, and one sequence crosses to the treatment "
-            f"at each of {self.steps:g} steps. Each cluster contributes {self.cluster_size:g} new "
+            "In the stepped-wedge design, all clusters start as controls, and one sequence crosses "
+            f"to the treatment at each of {self.steps:g} steps. Each cluster contributes "
+            f"{self.cluster_size:g} new "
             f"{{subjects}} to the analysis in each of {self.steps + 1:g} periods, with an assumed "
             f"intracluster correlation of {self.icc:.4g} and cluster autocorrelation of "
             f"{self.cac:.4g}."
@@ -146,6 +147,7 @@ class SteppedWedge(protocols.ChangesSample, protocols.DescribedDesign, protocols
             "stepped-wedge design",
             details=details,
             references=(_HOOPER,),
+            stated=("cluster_size",),
             analysis=analysis,
             notes=notes,
         )
@@ -170,9 +172,8 @@ class SteppedWedge(protocols.ChangesSample, protocols.DescribedDesign, protocols
         total, analysed = (answer.outputs[key] for key in ("clusters_total", "n_total"))
         return dk.Findings(
             charts=[diagram],
-            enrolled=f"{total:,} clusters to the {self.steps:g} sequences of a stepped-wedge "
-            f"design ({clusters} in each), with {answer.outputs.get('n_enrolled', analysed):,} "
-            "{subjects} in total",
+            enrolled=f"{total:,} clusters to {self.steps:g} sequences ({clusters} in each), with "
+            f"{answer.outputs.get('n_enrolled', analysed):,} {{subjects}} in total",
             remaining=f"{analysed:,} {{subjects}}",
         )
 

@@ -261,8 +261,8 @@ class TwoSample(drawing.FromTotals, formulas.MeanTest):
             equal_variances=self.method != "welch",
             phrases=(
                 "a mean {difference delta}{in_outcome}",
-                "a {value reduction} reduction in the mean{of_outcome}",
-                "a {value increase} increase in the mean{of_outcome}",
+                "a {value reduction} reduction in the mean{for_outcome}",
+                "a {value increase} increase in the mean{for_outcome}",
                 EFFECT_SIZE,
                 ESTIMATED_SD,
             ),

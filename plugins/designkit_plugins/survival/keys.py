@@ -487,7 +487,10 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
         if self.accrual_rate is not None:
             rates = [self.accrual_rate * x / weights[-1] for x in weights]
             steps = in_steps(rates, self.accrual_breaks, "the start")
-            sentences.append(f"The expected recruitment {per} is {steps}")
+            expected = f"We expect to recruit {steps} {{subjects}} {per}"
+            sentences.append(
+                f"The expected recruitment {per} is {steps}" if rates[1:] else expected
+            )
         elif self.accrual_weights:
             relative = in_steps(weights, self.accrual_breaks, "the start")
             sentences.append(f"The relative rate of recruitment is {relative}")
