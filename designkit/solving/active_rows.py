@@ -122,7 +122,7 @@ def _worded(
     figures = {name: np.ravel(value) for name, value in notice.values.items()}
     figures = {name: x[indices] if x.size > 1 else x for name, x in figures.items()}
     # If nothing differs by row, the notice is worded once for all.
-    count = max(map(len, (offers, *figures.values())))
+    count = max([len(offers), *(x.size for x in figures.values())])
     columns = [spread(x, count).tolist() for x in figures.values()]
     distinct: dict[tuple[str, str, str], int] = {}
     codes = []

@@ -41,6 +41,18 @@ def test_blocks_give_what_one_block_gives(monkeypatch, keys, block):
     assert essence(dk.solve(**keys)) == essence(whole)
 
 
+def test_each_element_has_the_warnings_that_it_has_alone():
+    keys = {"test": "rates", "rate2": 1, "rate_ratio": 0.5}
+    sizes = [4, 500, -1, 4, 6, 500]  # two defaults for all, and doubts whose figures differ
+    together = dk.solve(**keys, n_per_group=sizes)
+    alone = dk.run([keys | {"n_per_group": size} for size in sizes])
+    assert len({tuple(each.warnings) for each in alone}) == 4
+    for size, warnings, kinds in zip(sizes, together.warnings, together.warning_kinds, strict=True):
+        (own,) = dk.run(keys | {"n_per_group": size})
+        assert (list(warnings), list(kinds)) == (own.warnings, own.warning_kinds)
+    assert [tuple(each.warnings) for each in alone] == together.warnings.tolist()
+
+
 def test_memory_is_little_more_than_the_outputs(monkeypatch):
     monkeypatch.setattr(array_calls, "BLOCK", 1000)
     keys = {"test": "two-sample", "effect_size": np.linspace(0.1, 1, 200)[:, None]}
