@@ -340,6 +340,15 @@ class Findings:
     # For a design with a layout of its own, it replaces the size alone.
     enrolled: str = attrs.field(default="", kw_only=True)
     remaining: str = attrs.field(default="", kw_only=True)  # after dropout, as "45 sets"
+    # For a design that stops early: the statements of the paragraph on its interim analyses, in
+    # place of `after_size`. Each is a list of sentences with fewer and fewer figures, of which a
+    # grid gives the first that is true of every row.
+    rules: Sequence[Sequence[str]] = attrs.field(default=(), kw_only=True)
+    # For a study under way: a report's sentences on its data, decision and conditional power, in
+    # place of `opening` and `after_size`, and of a test's `after_details`. {size} is the final
+    # size, and {observed} is a clause with the observed values that are not `in_account`.
+    account: Sequence[str] = attrs.field(default=(), kw_only=True)
+    in_account: Sequence[str] = attrs.field(default=(), kw_only=True)  # the keys that it gives
 
 
 @attrs.frozen

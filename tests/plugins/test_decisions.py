@@ -83,11 +83,11 @@ def test_futility_by_conditional_power_is_where_the_trend_gives_it():
     assert stats.norm.cdf((z / 0.4**0.5 - last) / 0.6**0.5) == pytest.approx(0.2)
 
 
-def test_the_report_of_an_interim_leads_with_the_decision():
+def test_the_report_of_an_interim_gives_the_data_and_then_the_decision():
     keys = LOOK | {"endpoint": "log-rank", "hazard_ratio": 0.7, "events": 300}
     text = dk.paragraph(keys | {"events_interim": 205, "hazard_ratio_interim": 0.6})
-    assert text.startswith("At look 2 of 3")
-    assert "stop for efficacy" in text.split(". ")[0]
+    assert text.startswith("At the second of three analyses")
+    assert "stopping for efficacy" in text.split(". ")[1]
 
 
 @pytest.mark.parametrize(

@@ -80,7 +80,8 @@ def test_the_report_gives_the_boundaries_as_counts(tmp_path):
     text = flat((tmp_path / "report.md").read_text("utf-8"))
     share = 0.7 / 1.7
     assert binom.cdf(34, 116, share) < 0.0074 < binom.cdf(35, 116, share)
-    assert "if at most 34 of 116 or 55 of 166 events are in the treatment group" in text
+    assert "if at most 34 of the first 116 events are in the treatment group" in text
+    assert "if at most 55 of all 166 events are in the treatment group" in text
 
 
 def test_the_report_of_a_look_has_its_figures(tmp_path):
@@ -91,7 +92,7 @@ def test_the_report_of_a_look_has_its_figures(tmp_path):
         simulate=False,
     )
     text = flat((tmp_path / "look.md").read_text("utf-8"))
-    assert "Here 11 of 36 events are in the treatment group" in text
+    assert "11 events in the treatment group and 25 in the control group" in text
     assert "Figure 2. Stopping boundaries" in text
 
 

@@ -155,7 +155,7 @@ def test_the_report_fixes_the_dates_and_only_expects_the_events(cli, write, tmp_
     keys = {key: x for key, x in LOG_RANK.items() if key != "n_total"} | {"power": 0.8}
     cli("report", write("dates.yaml", json.dumps(keys)), "-o", tmp_path / "dates.md")
     text = (tmp_path / "dates.md").read_text("utf-8")
-    assert "planned for 12 and 20 time units after the start" in text
+    assert "planned at 12 and 20 time units from the start" in text
     assert "takes place after" not in text
 
 

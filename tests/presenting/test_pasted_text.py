@@ -58,14 +58,14 @@ def test_an_asymmetric_interval_is_given_by_its_limits(text_of, interval, method
             LOOKS | {"efficacy_looks": [2, 3]},
             [
                 "expected 45 months after the start (15 months after recruitment ends)",
-                "spends a type II error of 15% by a Hwang-Shih-DeCani function (gamma -2).",
-                "The first analysis is for futility only.",
+                "a type II error of 15% by a Hwang-Shih-DeCani spending function (gamma -2).",
+                "; the first is for futility only.",
             ],
             "follow each",
         ),
         (
             LOOKS | {"futility_parameter": [-2, -4], "power": [0.8, 0.9]},
-            ["spends a type II error by a Hwang-Shih-DeCani function."],
+            ["spends the type II error by a Hwang-Shih-DeCani spending function."],
             "futility only",
         ),
         (

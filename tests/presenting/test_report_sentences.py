@@ -152,18 +152,26 @@ FACTORIAL = {"test": "anova", "effect_size": 0.3, "power": 0.8, "term_df": 2}
     ("keys", "said", "unsaid"),
     [
         (EVENTS | {"hazard_ratio": 1.4, "alternative": "greater"}, "1.4 (a harm)", "superior"),
-        (EVENTS | LOOKS | {"hazard_ratio": 1.4}, "stops for harm if", "stops for efficacy"),
-        (SHARES | LOOKS | {"better": "lower"}, "stops for harm if", "stops for efficacy"),
-        (EVENTS | LOOKS, "opposite direction stops it for harm", "either sign"),
+        (
+            EVENTS | LOOKS | {"hazard_ratio": 1.4},
+            "trial stops for harm if",
+            "trial stops for efficacy",
+        ),
+        (
+            SHARES | LOOKS | {"better": "lower"},
+            "trial stops for harm if",
+            "trial stops for efficacy",
+        ),
+        (EVENTS | LOOKS, "harm if the result is as extreme in the opposite", "either sign"),
         (
             LOOK | {"hazard_ratio": 0.7, "events_interim": 150, "hazard_ratio_interim": 1.8},
-            "the rules say to stop for harm",
-            "stop for futility",
+            "the rule recommends stopping for harm",
+            "futility",
         ),
         (
             LOOK | {"events_interim": 150, "hazard_ratio_interim": 1.8},
-            "the rules say to stop for harm",
-            "stop for efficacy",
+            "the rule recommends stopping for harm",
+            "stopping for efficacy",
         ),
         (
             LOOK | {"hazard_ratio": 0.7, "events_interim": 300, "look": "final", "z_interim": 3},

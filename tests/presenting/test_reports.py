@@ -74,7 +74,7 @@ def test_what_only_the_author_knows_is_a_checklist_after_the_text(paragraphs, wr
         ("margins", ["non-inferiority in the mobility score with a margin of 3"]),
         ("survival", ["over 24 months", "331 events"]),
         ("cluster", ["32 clusters, 16 per group", "correlation of 0.03"]),
-        ("sequential", ["2.963, 2.359 and 2.014", "non-binding futility boundary"]),
+        ("sequential", ["2.963, 2.359 and 2.014", "for futility (non-binding)"]),
     ],
 )
 def test_the_paragraph_adds_what_applies(study, parts):
@@ -85,9 +85,9 @@ def test_the_paragraph_adds_what_applies(study, parts):
 def test_a_grid_names_the_stopping_rules_though_its_boundaries_differ():
     spec = {"test": "two-sample", "effect_size": 0.3, "power": 0.9, "design": "group-sequential"}
     text = dk.paragraph(spec | {"looks": [2, 3], "efficacy": "pocock", "futility_cp": 0.2})
-    assert "The boundary for efficacy follows Pocock's rule." in text
-    assert "conditional power under the current trend is 20%" in text
-    assert "must reach" not in text
+    assert "With Pocock boundaries, the trial can stop early for efficacy" in text
+    assert "conditional power under the current trend is below 20%" in text
+    assert "p-value is below" not in text
     assert "standardised difference (Cohen's d) of 0.3" in text
 
 
@@ -97,8 +97,8 @@ def test_a_grid_names_the_family_of_a_rule_whose_parameter_varies():
     text = dk.paragraph(
         spec | {"futility": "kim-demets", "futility_parameter": 2, "alternative": "greater"}
     )
-    assert "efficacy follows a Hwang-Shih-DeCani spending function. " in text
-    assert "Kim-DeMets function (rho 2)." in text
+    assert "With a Hwang-Shih-DeCani spending function, the trial" in text
+    assert "Kim-DeMets spending function (rho 2)." in text
 
 
 def test_a_grid_is_one_table_and_a_folder_has_an_overview(paragraphs, write):

@@ -44,8 +44,8 @@ def test_a_stop_at_a_margin_is_for_non_inferiority():
 def test_a_report_of_a_look_parts_harm_from_benefit(design, tmp_path):
     dk.report(LOOK | design, tmp_path / "r.md", simulate=False)
     text = (tmp_path / "r.md").read_text("utf-8")
-    assert "lies on the side of harm" in text
-    assert re.search(r"The trend so far \| (8\d\.\d%) \| under 0.1% \| \1", text)
+    assert "point to harm" in text
+    assert re.search(r"The current trend \| (8\d\.\d%) \| under 0.1% \| \1", text)
 
 
 def test_a_claimed_power_that_fails_is_said_to():

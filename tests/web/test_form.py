@@ -209,7 +209,7 @@ def test_a_look_shows_each_assumption_and_the_side_of_harm():
         _, trend, _, _ = answer["assumptions"].rows
         assert answer["assumptions"].header[2:] == ["Of benefit", "Of harm"]
         assert trend[3 if is_harm else 2] == trend[1]
-        assert any("lies on the side of harm" in text for text in form.said()) == is_harm
+        assert any("point to harm" in text for text in form.said()) == is_harm
 
 
 def test_the_sheet_to_fill_in_holds_no_example_and_runs_when_filled():

@@ -29,7 +29,9 @@ _IN_PERCENT = {
     doubt_policy.SHARPER_POWER: (
         "The formula gives a power of {claimed:.0%}, and a more accurate one {better:.0%}."
     ),
-    doubt_policy.CONDITIONAL_POWER: "gives a conditional power of {better:.1%}.",
+    doubt_policy.CONDITIONAL_POWER: (
+        "gives a conditional power of {better:.0%}, in place of {claimed:.0%}."
+    ),
     doubt_policy.level_sentence("exact"): _LEVELS,
     doubt_policy.level_sentence("approximate"): _LEVELS,
 }

@@ -13,7 +13,7 @@ from designkit.solving.solution import Solution
 
 _ASSUMPTIONS = {
     "planned": "The planned effect",
-    "trend": "The trend so far",
+    "trend": "The current trend",
     "no effect": "The null hypothesis",
     "predictive": "Any effect, weighted by the data so far",
 }
@@ -34,7 +34,7 @@ def conditional_power_table(solution: Solution) -> Grid | None:
         + [as_percent(float(column[name][0])) for column in columns.values()]
         for name in powers
     ]
-    return Grid(["If the data to come follow", *columns], rows) if rows else None
+    return Grid(["If the remaining data follow", *columns], rows) if rows else None
 
 
 def benefit_and_harm_columns(
@@ -86,7 +86,7 @@ def harm_in_words(solution: Solution) -> str:
     """Return the sentences that say that the interim data point to harm, or "" if they do not."""
     if not on_the_side_of_harm(solution, solution.values)[0]:
         return ""
-    text = "What was seen so far lies on the side of harm."
+    text = "The data so far point to harm."
     if solution.study.trial.two_sided and not solution.study.seen.ended:
         text += " A two-sided conditional power also counts the chance of showing harm."
     return text

@@ -31,7 +31,7 @@ from designkit.presenting.documents.facts import (
     source_sentence,
 )
 from designkit.presenting.documents.grid_text import grid_text
-from designkit.presenting.documents.interim_text import interim_text
+from designkit.presenting.documents.interim_text import interim_text, stopping_paragraph
 from designkit.presenting.documents.phrases import ACHIEVED, is_sentence
 from designkit.presenting.documents.simulation_check import NO_CHECK, Check
 from designkit.presenting.documents.stated_study import described
@@ -64,7 +64,8 @@ def paragraphs(
     settled = [doubt for each in solutions for doubt in limitations(each, measured=True)]
     doubts = [doubt for doubt in facts.doubts if not (is_simulated and doubt in settled)]
     main = [*text, rationale_sentence(first), check.sentence, *doubts]
-    return [" ".join(filter(None, x)) for x in ([_draft(first)], main, facts.stopping) if any(x)]
+    stopping = stopping_paragraph(solutions, facts)
+    return [" ".join(filter(None, x)) for x in ([_draft(first)], main, stopping) if any(x)]
 
 
 def _check_by_doubts(solution: Solution) -> Check:

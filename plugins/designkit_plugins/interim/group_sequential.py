@@ -26,7 +26,7 @@ from designkit_plugins.interim.planning.power import (
     with_look_statistics,
 )
 from designkit_plugins.interim.reporting.findings import SHOWN, sequential_findings
-from designkit_plugins.interim.reporting.rules import SideWords, rules_in_words
+from designkit_plugins.interim.reporting.rules import Rules, SideWords, sequential_words
 from designkit_plugins.interim.shared.effects import benefit_side
 from designkit_plugins.interim.shared.plan import SPENDING
 
@@ -318,25 +318,25 @@ class GroupSequential(
             return dict.fromkeys((*others, "design_power")) | {"futility_z": z.tolist()}
         return {}
 
-    def _sides(self, test: dk.Test, trial: Trial) -> SideWords:
-        """Return the words for what each boundary shows, such as efficacy and harm."""
-        if _is_conditional(test):
-            side = self._monitor(test, trial.seen).side[0]
-        else:
-            side = benefit_side(test, trial)
-        return SideWords.of(test, trial.seen, float(side), self.better)
-
-    def words(self, test: dk.Test, trial: Trial) -> dk.Words:
-        """Return the protocol's description of the looks and their stopping rules."""
-        ((_, plan),), sides = self.plans(test, trial), self._sides(test, trial)
+    def _rules(self, test: dk.Test, trial: Trial) -> Rules:
+        """Return the plan and the boundaries of one scenario, with the words for each side."""
+        ((_, plan),) = self.plans(test, trial)
         if _is_conditional(test):
             monitor = self._monitor(test, trial.seen)
-            bounds = monitor.placements[0].bounds
-            return rules_in_words(plan, bounds, sides, monitor, exact=_is_exact_look(test))
-        exact = is_exact_design(test)
-        design = self._exact(test, trial) if exact else self._fit(test, trial)
-        words = rules_in_words(plan, design.groups[0][1], sides, None, exact=exact)
-        if not plan.prior:
+            bounds, side = monitor.placements[0].bounds, monitor.side[0]
+        else:
+            design = self._exact(test, trial) if is_exact_design(test) else self._fit(test, trial)
+            bounds, side = design.groups[0][1], benefit_side(test, trial)
+        return Rules(plan, bounds, SideWords.of(test, trial.seen, float(side), self.better))
+
+    def words(self, test: dk.Test, trial: Trial) -> dk.Words:
+        """Return the design's name and method, and the level of a Bayesian rule."""
+        rules, planned = self._rules(test, trial), not _is_conditional(test)
+        exact = is_exact_design(test) or _is_exact_look(test)
+        words = sequential_words(
+            rules, list(dk.abilities(type(self)).parameters), exact=exact, planned=planned
+        )
+        if not rules.plan.prior:
             return words
         level = 100 * self.outputs(test, trial)["actual_alpha"].item()
         text = (
@@ -347,8 +347,8 @@ class GroupSequential(
 
     def findings(self, test: dk.Test, trial: Trial, answer: dk.Answer) -> dk.Findings:
         """Return the report's sentences and tables on the boundaries, or on a look's decision."""
-        sides = self._sides(test, trial)
-        return sequential_findings(test, trial, answer, sides, by_date=bool(self.look_times))
+        """Return the stopping rules as sentences, a table and a chart, and any decision."""
+        return sequential_findings(test, trial, answer, self._rules(test, trial), self)
 
     def simulate(
         self, test: dk.Test, truth: dk.Test, trial: Trial, rng: Generator, runs: int

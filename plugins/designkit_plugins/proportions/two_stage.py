@@ -102,6 +102,7 @@ class TwoStage(
     n_stage1: Array = _count_key("first-stage size", 1, 17)
     r: Array = _count_key("final limit: the null is rejected if more than this many respond", 0, 8)
     method: str | None = None  # the test's
+    better: str | None = None  # the scenario's
 
     @property
     def conventions(self) -> list[tuple[str, dict[str, str]]]:
@@ -202,15 +203,22 @@ class TwoStage(
     def words(self, test: _Responses, trial: Trial) -> dk.Words:
         """Return the protocol's wording for the stopping rule."""
         found = self.outputs(test, trial)
-        count = "respond" if trial.side > 0 else "are free of the event"
+        one, many = "responds", "respond"
+        if trial.side < 0:
+            one, many = "is free of the event", "are free of the event"
         few = "none" if self.r_stage1 == 0 else f"at most {self.r_stage1:g}"
+        success = "The null hypothesis is rejected"
+        is_benefit = self.better in (None, "higher" if trial.side > 0 else "lower")
+        if is_benefit and not (test.screened and screening.outputs(test.screened, trial)):
+            success = f"{{trial The treatment merits further study|{success}}}"
         name = f"{self.criterion or ''} two-stage design".strip()
         details = (
-            f"The study follows Simon's {name}. It stops for futility if {few} of the first "
-            f"{self.n_stage1:g} {{subjects}} {count}. Otherwise it goes on to {trial.n:g}, and "
-            f"rejects the null hypothesis if {self.r + 1:g} or more {count}. Under the null "
-            f"hypothesis, the chance of stopping early is {found['early_stop_h0']:.1%}, the "
-            f"expected size is {found['expected_n_h0']:.1f}, and the type I error rate is "
+            f"We will use Simon's {name}. The {{trial trial|study}} stops for futility if {few} "
+            f"of the first {self.n_stage1:g} evaluable {{subjects}} "
+            f"{one if self.r_stage1 <= 1 else many}. {success} if {self.r + 1:g} or more of all "
+            f"{trial.n:g} {many}. Under the null hypothesis, the probability of stopping early is "
+            f"{found['early_stop_h0']:.0%}, the expected number of evaluable {{subjects}} is "
+            f"{found['expected_n_h0']:.1f}, and the type I error rate is "
             f"{100 * found['actual_alpha']:.3g}%."
         )
         notes = ""

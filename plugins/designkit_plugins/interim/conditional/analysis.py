@@ -11,7 +11,7 @@ from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common.drawing import z_of_t
 from designkit_plugins.common.references import JENNISON_TURNBULL
 from designkit_plugins.common.shares import Counted
-from designkit_plugins.interim.conditional import assumptions, intervals, validation
+from designkit_plugins.interim.conditional import assumptions, intervals, progress, validation
 from designkit_plugins.interim.conditional.doubts import conditional_power_doubts
 from designkit_plugins.interim.conditional.forecast import ASSUMPTIONS, Forecaster
 from designkit_plugins.interim.conditional.keys import PLANNED
@@ -21,13 +21,17 @@ from designkit_plugins.interim.shared.effects import observed_side_warning, stat
 
 REESTIMATIONS = {
     "weighted": (
-        "The final test weights the stages as first planned, which keeps alpha.",
+        "The final test weights the stages as first planned, which controls the type I error rate.",
         "Cui L, Hung HMJ, Wang SJ (1999). Modification of sample size in group sequential "
         "clinical trials. Biometrics 55, 853-857.",
     ),
-    "unweighted": ("The final test is the ordinary one, which may then exceed alpha.", ""),
+    "unweighted": (
+        "The final test is the conventional one, so its type I error rate may be inflated.",
+        "",
+    ),
     "promising-zone": (
-        "The size rises only in the promising zone, where the ordinary final test keeps alpha.",
+        "The size is increased only in the promising zone (Mehta and Pocock), where the "
+        "conventional final test still controls the type I error rate.",
         "Mehta CR, Pocock SJ (2011). Adaptive increase in sample size when interim results are "
         "promising: a practical guide with examples. Stat Med 30, 3267-3284.",
     ),
@@ -206,10 +210,8 @@ class AtInterim(
         return found
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
-        """Return the sentence that names the zone of the result, under promising-zone."""
-        zone = answer.outputs.get("zone")
-        sentences = [f"The interim result is in the {zone} zone."] if zone else []
-        return dk.Findings(after_size=sentences)
+        """Return the sentences on the data so far, on any new size, and on conditional power."""
+        return progress.findings(self, trial, answer)
 
     def words(self, trial: Trial) -> dk.Words:
         """Return the protocol's description of the test and of how conditional power is found."""
@@ -225,17 +227,15 @@ class AtInterim(
                 theory = "the delta method on the final estimate over its standard error"
         elif self.has_proportions:
             theory = "the delta method on the final statistic"
-        method = f"{theory}, with the data to come following {ASSUMPTIONS[self.assume]}"
-        details, reference = REESTIMATIONS.get(self.reestimation or "", ("", ""))
-        if not trial.ended:
-            details = f"The data to come are taken to follow {ASSUMPTIONS[self.assume]}. {details}"
+        method = f"{theory}, with the remaining data following {ASSUMPTIONS[self.assume]}"
+        rule, reference = REESTIMATIONS.get(self.reestimation or "", ("", ""))
         return dk.Words(
             name,
             "" if trial.ended else method,
-            details.strip(),
+            rule,
             tuple(filter(None, (JENNISON_TURNBULL, _CHENG, reference))),
             subjects=own.subjects,
-            stated=own.stated,
+            stated=(*own.stated, *progress.stated_keys(self)),
             summaries=own.summaries,
             phrases=own.phrases,
             notes=self._standard_error_sentence(),

@@ -25,7 +25,7 @@ from designkit_plugins.survival.log_rank import LogRank
 
 ASSUMPTIONS = {
     "planned": "the planned effect",
-    "trend": "the trend so far",
+    "trend": "the current trend",
     "no-effect": "the null hypothesis",
     "predictive": "an effect drawn from its posterior under a flat prior",
 }

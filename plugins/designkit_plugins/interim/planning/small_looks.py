@@ -91,11 +91,13 @@ def stopping_doubt(
         found: dict[str, dk.Numbers] = {"look": look, "look_power": true, "by_normal": by_normal}
         shown = {key: np.where(is_first, value, shown[key]) for key, value in found.items()}
     text = (
-        "With few degrees of freedom, the t test at look {look:.0f} has a power of about "
-        "{look_power:.3f}, where normal theory gives {by_normal:.3f}. So the chances of stopping "
-        "early for efficacy, and the expected size, are too hopeful. The overall power is nearly "
-        "right, though it can be a little too high."
+        "With few degrees of freedom, the t test at analysis {look:.0f} has about {look_power:.0%} "
+        "power, and not the {by_normal:.0%} of normal theory, so an early stop for efficacy is "
+        "less likely than calculated."
     )
-    remedy = "Do not budget on the expected size, or plan later looks."
+    remedy = (
+        "The overall power is nearly right, though it can be a little too high. Do not budget on "
+        "the expected size, or plan later looks."
+    )
     # The key keeps the doubt under `power_by: simulation`, which leaves those outputs as they are.
     return dk.Notice(shown["look"] > 0, text, "design", shown, kind="doubt", remedy=remedy)
