@@ -34,7 +34,8 @@ from designkit.running.workers import memory_cap
 from designkit.solving.results import Result, Results
 
 if TYPE_CHECKING:
-    from designkit.reading.tables import Read, TableBlock
+    from designkit.reading.table_rows import TableBlock
+    from designkit.reading.tables import Read
 
 _SUFFIXES = {f".{name}": name for name in FORMATS} | {".txt": "table", ".ndjson": "jsonl"}
 _DEFAULT_VIEW = terminal.View()

@@ -13,10 +13,12 @@ from designkit.reading.headers import HEADER_KEYWORDS, Row
 from designkit.reading.options import HEADER_DEPTH, LONG_CELL, MAX_CELL_LENGTH
 
 
-def find_header(head: Sequence[str]) -> tuple[str, list[str]] | None:
-    """Return the separator and the cells of the header in a file's first lines, or None."""
+def find_separator(head: Sequence[str]) -> str | None:
+    """Return the separator of the header in a file's first lines, or None if there is none."""
     declared = re.match(r'"?sep=(.)', head[0], re.IGNORECASE) if head else None
-    fallback = None  # the first row with a cell "test", even if no other cell is a known key
+    fallback = (
+        None  # that of the first row with a cell "test", even if no other cell is a known key
+    )
     for line in head[:HEADER_DEPTH]:
         for separator in declared[1] if declared else ",;\t|":
             try:
@@ -24,9 +26,9 @@ def find_header(head: Sequence[str]) -> tuple[str, list[str]] | None:
             except (csv.Error, ValueError):
                 continue
             if headers.is_header(cells):
-                return separator, cells
+                return separator
             if fallback is None and headers.has_test_column(cells):
-                fallback = separator, cells
+                fallback = separator
     return fallback
 
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, Self, TypeAlias
+from typing import Any, Literal, Self, TypeAlias
 
 from designkit.contract.common_keys import FREE_TEXT
 from designkit.contract.names import key_name
@@ -25,19 +25,21 @@ _STARTS_AS_VALUE = re.compile(r"[-+\u2212.,\[{#]*\d|[\[{#]")
 
 
 class UnreadableCell(Unreadable):
-    """A workbook's cell that cannot be a key's value. Outside a table, it is quoted as shown."""
+    """A workbook's cell that cannot be a number. In a column of text, a date or time is fine."""
 
+    kind: str
     shown: str
 
     @classmethod
-    def of(cls, shown: str, reason: str) -> Self:
+    def of(cls, kind: Literal["date", "time", "formula"], shown: str, reason: str) -> Self:
         cell = cls(reason)
-        cell.shown = shown
+        cell.kind, cell.shown = kind, shown
         return cell
 
 
-class UnreadableDate(UnreadableCell):
-    """A date in a cell. It is an error in a column of numbers, but harmless in a title."""
+def shown(cell: Any) -> Any:
+    """Return a cell as the spreadsheet shows it, and not the reason why it is unreadable."""
+    return cell.shown if isinstance(cell, UnreadableCell) else cell
 
 
 def filled_cells(cells: Sequence[Any] | Unreadable) -> dict[int, Any]:
@@ -58,6 +60,11 @@ def is_key(cell: Any) -> bool:
     return key_of(cell) in vocabulary()
 
 
+def kind_of(key: str) -> str | None:
+    """Return the kind of value that a key takes, such as "number", or None if it is unknown."""
+    return vocabulary()[key].kind if key in vocabulary() else None
+
+
 def is_test(cell: Any) -> bool:
     """Return whether a cell holds the name of an installed test."""
     return type(cell) is str and bool(registry().owners("test", cell[:200]))
@@ -69,15 +76,14 @@ def is_number(cell: Any) -> bool:
 
 
 def is_year_or_date(cell: Any) -> bool:
-    return isinstance(cell, UnreadableDate) or bool(_YEAR_OR_DATE.fullmatch(str(cell)))
+    return getattr(cell, "kind", "") == "date" or bool(_YEAR_OR_DATE.fullmatch(str(cell)))
 
 
 def is_quantity(cell: Any) -> bool:
     """Return whether a cell is a number, a ratio or a formula, and not a year or a date."""
     is_ratio = type(cell) is str and bool(_RATIO.fullmatch(cell))
-    return (is_ratio or is_number(cell) or isinstance(cell, Unreadable)) and not is_year_or_date(
-        cell
-    )
+    is_value = is_ratio or is_number(cell) or isinstance(cell, Unreadable)
+    return is_value and not is_year_or_date(cell)
 
 
 def looks_like_value(cell: Any) -> bool:
@@ -87,7 +93,7 @@ def looks_like_value(cell: Any) -> bool:
 
 def _keys_in(cells: Sequence[Any]) -> list[str]:
     """Return the row's non-empty cells, spelt as keys."""
-    return [key_of(cell) for cell in cells if cell not in EMPTY_CELLS]
+    return [key_of(cell) for cell in filled_cells(cells).values()]
 
 
 def has_test_column(cells: Sequence[Any]) -> bool:

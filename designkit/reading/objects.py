@@ -6,7 +6,7 @@ from typing import Any
 
 from designkit.contract.errors import InvalidInputError
 from designkit.contract.names import key_name
-from designkit.questions.scenario import Scenario, unreadable
+from designkit.questions.scenario import Origin, Scenario, unreadable
 from designkit.reading.headers import key_of
 from designkit.reading.options import MAX_NESTING, TOO_DEEP, ReadError, Reading
 from designkit.reading.specs import read_tree
@@ -25,7 +25,9 @@ def read_frame(frame: Any, label: str, reading: Reading) -> Read:
     cells = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
     rows = ([_as_yaml_tree(x, line, 0) for x in row] for line, row in enumerate(cells, 1))
     try:
-        yield from read_table(enumerate([list(frame.columns), *rows]), label, reading, ",")
+        yield from read_table(
+            [*enumerate([list(frame.columns), *rows])], Origin(label), reading, ","
+        )
     except ReadError as error:
         yield unreadable(label, error.message, error.line)
 

@@ -6,20 +6,21 @@ In a range, each line is one scenario. No row is a header or holds a list.
 import csv
 import io
 import math
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import repeat
 from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from designkit.reading.headers import Row
+from designkit.reading.headers import EMPTY_CELLS, Row
 
 if TYPE_CHECKING:
     import polars as pl
 
 FIRST_SINGLE_ROWS = 2000  # read one by one, to find the header and the decimal mark
 ROWS_IN_A_RANGE = 20_000  # for fewer rows, importing Polars costs more time than it saves
-_UNSUPPORTED_CELL = "\0"  # replaces a cell whose row must be read by itself
 
 
 @attrs.frozen(slots=False)
@@ -28,30 +29,34 @@ class RowRange(ABC):
 
     first_line: int
     count: int
-    # The values of the keys above the header. Each is a further column, but no part of a row.
-    constants: Sequence[Any] = attrs.field(default=(), kw_only=True)
+
+    @property
+    @abstractmethod
+    def width(self) -> int:
+        """The greatest number of cells in a row."""
 
     @abstractmethod
     def rows(self, indices: Iterable[int]) -> Iterator[Row]:
         """Yield the line number and the cells of the rows at these positions in the range."""
 
     @abstractmethod
-    def _own_columns(self, width: int, numeric: Collection[int]) -> "list[pl.Series] | None":
-        """Return the columns without the constants, or None if the rows do not fit ``width``."""
-
     def columns(self, width: int, numeric: Collection[int]) -> "list[pl.Series] | None":
         """Return the columns, or None if a row has more than ``width`` cells.
 
         A column is text. One that is listed in ``numeric`` may be floats instead.
         """
+
+    def distinct(self, by_text: Sequence[bool]) -> Sequence[int]:
+        """Return the first position of each pattern of empty cells, and of text in some columns."""
         import polars as pl
 
-        if found := self._own_columns(width, numeric):
-            for index, constant in enumerate(self.constants, width):
-                is_number = index in numeric and type(constant) in (int, float)
-                value = float(constant) if is_number else str(constant)
-                found.append(pl.repeat(value, self.count, eager=True))
-        return found
+        if (columns := self.columns(len(by_text), ())) is None:
+            return range(self.count)
+        patterns = {
+            str(at): x if by_text[at] else x.str.strip_chars().fill_null("").is_in(EMPTY_CELLS[:2])
+            for at, x in enumerate(columns)
+        }
+        return pl.DataFrame(patterns).to_struct().arg_unique().to_list()
 
 
 def is_large(row_count: int) -> bool:
@@ -72,13 +77,18 @@ class TextRange(RowRange):
     text: str
     separator: str
 
+    @property
+    def width(self) -> int:
+        unquoted = re.sub('"[^"]*"', "", self.text) if '"' in self.text else self.text
+        return 1 + max(map(str.count, unquoted.split("\n"), repeat(self.separator)))
+
     def rows(self, indices: Iterable[int]) -> Iterator[Row]:
         indices, lines = list(indices), self.text.split("\n")
         wanted = (lines[index] for index in indices)
         cells = csv.reader(wanted, delimiter=self.separator, skipinitialspace=True)
         return zip((self.first_line + index for index in indices), cells, strict=True)
 
-    def _own_columns(self, width: int, numeric: Collection[int]) -> "list[pl.Series] | None":
+    def columns(self, width: int, numeric: Collection[int]) -> "list[pl.Series] | None":
         import polars as pl
 
         header = self.separator.join(f"c{index}" for index in range(width))
@@ -94,15 +104,19 @@ class TextRange(RowRange):
 class SheetRange(RowRange):
     """Consecutive rows of a workbook's sheet."""
 
-    cells: list[list[Any]]
+    cells: list[list[Any]]  # numbers and text only
+
+    @property
+    def width(self) -> int:
+        return max(map(len, self.cells))
 
     def rows(self, indices: Iterable[int]) -> Iterator[Row]:
         return ((self.first_line + index, self.cells[index]) for index in indices)
 
-    def _own_columns(self, width: int, numeric: Collection[int]) -> "list[pl.Series] | None":
+    def columns(self, width: int, numeric: Collection[int]) -> "list[pl.Series] | None":
         import polars as pl
 
-        if any(len(row) > width for row in self.cells):
+        if self.width > width:
             return None
         found = []
         padded = (row + [None] * (width - len(row)) for row in self.cells)
@@ -111,11 +125,6 @@ class SheetRange(RowRange):
                 numbers = [x if x is None or type(x) in (int, float) else math.nan for x in column]
                 found.append(pl.Series(numbers, dtype=pl.Float64, strict=False))
             else:
-                texts = [x if x is None or type(x) is str else _as_text(x) for x in column]
+                texts = [None if x is None else str(x) for x in column]
                 found.append(pl.Series(texts, dtype=pl.String))
         return found
-
-
-def _as_text(cell: Any) -> str:
-    """Return a number as text, and a marker for any other cell, such as a date."""
-    return str(cell) if type(cell) in (int, float) else _UNSUPPORTED_CELL

@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 
 from designkit.contract.columns import SIGNS_OF_RESULTS
 from designkit.contract.errors import explain
-from designkit.questions.scenario import unreadable
+from designkit.questions.scenario import Origin, unreadable
 from designkit.reading.options import (
     HEADER_DEPTH,
     MAX_SPEC_BYTES,
@@ -125,14 +125,8 @@ def _holds_results(stream: BinaryIO) -> bool:
         return workbooks.holds_results(stream)
     is_utf16 = head[:2] in (b"\xff\xfe", b"\xfe\xff")
     text = head.decode("utf-16" if is_utf16 else "utf-8-sig", "replace")
-    if _RESULTS_JSON.match(text):
-        return True
-    if "plugins" not in text:  # every table of results has this column
-        return False
-    from designkit.reading import delimited
-
-    found = delimited.find_header(text.splitlines()[:2])
-    return found is not None and SIGNS_OF_RESULTS.issubset(found[1])
+    header = re.findall(r"\w+", " ".join(text.splitlines()[:2]).lower())
+    return bool(_RESULTS_JSON.match(text)) or SIGNS_OF_RESULTS.issubset(header)
 
 
 def read_paths(paths: Iterable[str], reading: Reading) -> "Read":
@@ -209,20 +203,19 @@ def _read_stream(stream: BinaryIO, file: str, reading: Reading) -> "Read":
                 "Open it in a spreadsheet program, and save it as xlsx or CSV."
             )
         if suffix not in _SPECS or not any(map(_YAML_LINE.match, head)):
-            from designkit.reading import delimited, row_ranges, tables
+            from designkit.reading import delimited, layouts, row_ranges, tables
 
-            if found := delimited.find_header(head):
-                separator, _ = found
+            if separator := delimited.find_separator(head):
                 reading.expect(max(line_count - 1, 0))
                 in_ranges = reading.in_blocks and row_ranges.is_large(line_count)
                 rows = delimited.delimited_rows(chain(head, text), separator, in_ranges=in_ranges)
-                yield from tables.read_table(rows, file, reading, separator)
+                yield from tables.read_table(rows, Origin(file), reading, separator)
                 return
             if not any(map(_YAML_TEST.search, head)):
                 if any(map(_RESULTS_TEXT.match, head)):
                     raise ResultsError
                 if has_table_suffix:
-                    raise tables.NoScenariosError
+                    raise layouts.NoScenariosError
         if size > MAX_SPEC_BYTES:
             raise ReadError(
                 f"this spec is past the limit of {MAX_SPEC_BYTES // 10**6} MB. "

@@ -1,28 +1,19 @@
 """Tables that have the keys in one column, and a scenario in each later column."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import zip_longest
 from typing import Any
 
 import attrs
 
 from designkit.contract.values import Unreadable
-from designkit.questions.scenario import Origin, Scenario
+from designkit.questions.scenario import Scenario
 from designkit.reading import headers
-from designkit.reading.headers import (
-    Row,
-    filled_cells,
-    is_key,
-    is_number,
-    is_quantity,
-    is_test,
-    key_of,
-)
-from designkit.reading.options import MAX_COLUMNS, ReadError, Reading
-from designkit.reading.preambles import Preamble, keys_with_values
-from designkit.reading.sheets.cells import MergedRange, MergedRow, column_letters, merged_in
-from designkit.reading.table_rows import Table, unmerged_cells, without_trailing_blanks
-from designkit.reading.unused_cells import Unused
-from designkit.registry.catalogue import vocabulary
+from designkit.reading.entries import keys_with_values, read_entries
+from designkit.reading.headers import Row, filled_cells, is_key, is_number, key_of
+from designkit.reading.options import MAX_COLUMNS, ReadError
+from designkit.reading.sheets.cells import MergedRow, column_letters, merged_in
+from designkit.reading.table_rows import Sheet, Table, unmerged, without_trailing_blanks
 
 # What people write above the column of keys, in the singular. "" is an empty cell.
 _CAPTIONS = {"", "parameter", "key", "input", "setting", "variable", "item", "field", "argument"}
@@ -43,61 +34,58 @@ def column_of_keys(head: Sequence[Row]) -> int | None:
     return None
 
 
-def read_transposed(
-    rows: Iterable[Row], index: int, origin: Origin, reading: Reading, separator: str | None
-) -> list[Preamble | Scenario]:
-    """Return the preamble of a table with its keys in column ``index``, then its scenarios.
+def read_transposed(rows: Iterable[Row], index: int, sheet: Sheet) -> list[Scenario]:
+    """List the scenarios of a table whose keys are in column ``index``, if it has any.
 
-    The list is empty if no column is a scenario.
+    All other cells are set apart. The entries around the table count as above its header.
     """
-    key_rows, outside, merged = _separate_key_rows(rows, index)
+    key_rows, others = _separate_key_rows(rows, index)
     top, labels = _find_first_row(key_rows)
     above = [
         row for row in key_rows if row[0] < top and _is_preamble_row(row[1], labels is not None)
     ]
     key_rows = [row for row in key_rows if row not in above and not (labels and row[0] == top)]
-    width = max(len(cells) for _, cells in key_rows)
-    keys, *columns = zip(*(x + [None] * (width - len(x)) for _, x in key_rows), strict=True)
-    filled = {at: cells for at, cells in enumerate(columns, 1) if filled_cells(cells)}
-    numbered = {at: cells for at, cells in filled.items() if not _are_remarks(keys, cells)}
-    headings = [
-        None if at in numbered or key_of(x).removesuffix("s") in _CAPTIONS else x
-        for at, x in enumerate(labels or ())
-    ]
-    outside = sorted([*outside, *above, (top, headings)], key=lambda row: row[0])
-    preamble = Preamble(str(origin.file), reading.keep).read(outside)
-    for at in sorted(filled.keys() - numbered.keys()):
-        remarks = [*filled_cells(filled[at]).values()]
-        preamble.unused.append(Unused(f"column {column_letters(index + at)}", remarks))
+    keys, *every = _columns(key_rows)
+    columns = {at: cells for at, cells in enumerate(every, 1) if not _are_remarks(keys, cells)}
     test_row = [*map(key_of, keys)].index("test")
-    if not any(test_row in filled_cells(cells) for cells in numbered.values()):
+    if not any(test_row in filled_cells(cells) for cells in columns.values()):
         return []  # such as a legend, which says what each key means
     _validate_keys(key_rows)
-    header, shared = (key_rows[0][0], keys), preamble.values.values()
-    table = Table(origin, header, list(numbered.items()), reading, separator, shared)
-    preamble.unused += [Unused(f"line {key_rows[at][0]}", [x]) for at, x in table.loose.items()]
+    headings = [
+        None if at in columns or key_of(x).removesuffix("s") in _CAPTIONS else x
+        for at, x in enumerate(labels or ())
+    ]
+    around = sorted([*others, *above, (top, headings)], key=lambda row: row[0])
+    entries = read_entries(around, sheet.reading.keep, ())
+    table = Table(sheet, (0, keys), list(columns.items()), entries)
+    for at, cell in table.loose.items():
+        sheet.set_apart(key_rows[at][0], [cell])
     lines = {key: line for key, (line, _) in zip(table.keys, key_rows, strict=False)}
-    single_values = dict(_single_value_checks(key_rows)) if len(numbered) > 1 else {}
-    items: list[Preamble | Scenario] = [preamble]
-    previous: Sequence[Any] = ()
-    for at, cells in numbered.items():
+    single_values = dict(_single_value_checks(key_rows)) if len(columns) > 1 else {}
+    scenarios, previous = [], keys
+    for at, cells in enumerate(every, 1):
         place, label = f"column {column_letters(index + at)}", filled_cells(labels or ()).get(at)
-        areas = (merged[line].get(index + at) for line, _ in key_rows)
-        column = MergedRow(cells, {row: area for row, area in enumerate(areas) if area})
+        name = place if label is None or key_of(label) in _VALUE_HEADINGS else headers.shown(label)
+        file = f"{sheet.origin.file}[{place}]"
         table.origin = attrs.evolve(
-            table.origin,
-            file=f"{origin.file}[{place}]",
-            lines=lines,
-            columns={},
-            default_name=place if label is None or key_of(label) in _VALUE_HEADINGS else str(label),
+            table.origin, file=file, lines=lines, columns={}, default_name=str(name)
         )
-        if table.continues(column, previous):
-            preamble.unused.append(unmerged_cells(place, column))
-        elif scenario := table.scenario(0, column):
+        if at not in columns:
+            sheet.set_apart(top, filled_cells(cells).values(), place)
+        elif table.continues(cells, previous):
+            sheet.set_apart(top, unmerged(cells), place)
+        elif scenario := table.scenario(0, cells):
             lacking = (text for key, text in single_values.items() if key not in scenario.values)
-            items.append(scenario.with_checks(tuple(lacking)))
-        previous = column
-    return items
+            scenarios.append(scenario.with_checks(tuple(lacking)))
+        previous = cells if at in columns else previous
+    return scenarios
+
+
+def _columns(rows: list[_KeyRow]) -> Iterator[MergedRow]:
+    """Yield each column of these rows as a row, with its merged cells."""
+    for at, cells in enumerate(zip_longest(*(cells for _, cells in rows))):
+        areas = enumerate(merged_in(row).get(at) for _, row in rows)
+        yield MergedRow(cells, {position: area for position, area in areas if area})
 
 
 def _validate_keys(key_rows: list[_KeyRow]) -> None:
@@ -111,11 +99,8 @@ def _validate_keys(key_rows: list[_KeyRow]) -> None:
             raise ReadError(f"{key_of(key)} is already on line {first}. {remedy}", line)
 
 
-def _separate_key_rows(
-    rows: Iterable[Row], index: int
-) -> tuple[list[_KeyRow], list[Row], dict[int, dict[int, MergedRange]]]:
-    """Return the rows with values after the column of keys, all other cells, and merged ones."""
-    merged = {}
+def _separate_key_rows(rows: Iterable[Row], index: int) -> tuple[list[_KeyRow], list[Row]]:
+    """Return the rows that have values after the column of keys, and all other cells."""
     key_rows: list[_KeyRow] = []
     outside: list[Row] = []
     for line, cells in rows:
@@ -123,8 +108,8 @@ def _separate_key_rows(
             raise ReadError(cells, line)
         found = filled_cells(cells)
         if max(found, default=0) > index and not str(found.get(index)).startswith("#"):
-            key_rows.append((line, without_trailing_blanks(cells, line)[index:]))
-            merged[line] = merged_in(cells)
+            merged = {at - index: area for at, area in merged_in(cells).items()}
+            key_rows.append((line, MergedRow(without_trailing_blanks(cells, line)[index:], merged)))
             before = [*map(str, filled_cells(cells[:index]).values())]
             if not all(map(str.isdigit, before)):  # more than a row's number
                 outside.append((line, cells[:index]))
@@ -132,7 +117,7 @@ def _separate_key_rows(
             outside.append((line, cells))
         if len(key_rows) + len(outside) >= MAX_COLUMNS:
             raise ReadError(f"a scenario in a column has under {MAX_COLUMNS:,} rows.", line)
-    return key_rows, outside, merged
+    return key_rows, outside
 
 
 def _value_count(cells: list[Any]) -> int:
@@ -184,9 +169,9 @@ def _is_preamble_row(cells: list[Any], has_labels: bool) -> bool:
 def _are_remarks(keys: Sequence[Any], cells: Sequence[Any]) -> bool:
     """Return whether a column names no test, and gives few of the numeric keys a number."""
     filled = filled_cells(cells)
-    kinds = {at: getattr(vocabulary().get(key_of(keys[at])), "kind", "number") for at in filled}
-    numbers = [is_quantity(cell) for at, cell in filled.items() if kinds[at] == "number"]
-    return not any(map(is_test, filled.values())) and 2 * sum(numbers) <= len(numbers)
+    kinds = {at: headers.kind_of(key_of(keys[at])) for at in filled}
+    numbers = [headers.is_quantity(x) for at, x in filled.items() if kinds[at] in ("number", None)]
+    return not any(map(headers.is_test, filled.values())) and 2 * sum(numbers) <= len(numbers)
 
 
 def _single_value_checks(rows: list[_KeyRow]) -> Iterator[tuple[str, str]]:

@@ -9,36 +9,29 @@ import sys
 import zipfile
 from collections.abc import Generator, Iterator
 from contextlib import closing, suppress
-from functools import reduce
 from itertools import chain, islice, takewhile
-from operator import or_
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from designkit.contract.columns import SIGNS_OF_RESULTS
-from designkit.contract.common_keys import FREE_TEXT
 from designkit.contract.values import Unreadable, time_in_place_of_ratio
 from designkit.questions.question import minds_percent_sign
-from designkit.questions.scenario import unreadable
+from designkit.questions.scenario import Origin, Scenario, unreadable
 from designkit.reading import headers, options, row_ranges
-from designkit.reading.headers import Row, UnreadableCell, UnreadableDate
+from designkit.reading.headers import Row, UnreadableCell
+from designkit.reading.layouts import NoScenariosError
 from designkit.reading.options import OLD_EXCEL, ReadError, Reading, ResultsError
+from designkit.reading.sheet_rule import Usage, errors_among
 from designkit.reading.sheets.process import Message, Request
-from designkit.reading.tables import NoScenariosError, Read, read_table
-from designkit.reading.unused_cells import Usage
+from designkit.reading.tables import Read, read_table
 from designkit.registry.catalogue import vocabulary
 
 _STOPPED = (
     "the process that reads workbooks stopped here. The cause may be damage, or too little "
     "memory. Save the table as CSV."
 )
-_UNSAVED = UnreadableCell.of(
-    "=...", "this formula has no saved result. Open the workbook and save it."
-)
 _PARTS_WITH_TEXT = re.compile(r"xl/worksheets/[^/]*\.xml|xl/sharedStrings\.xml|content\.xml")
 _PLAIN_TYPES = frozenset((int, float, str, type(None)))
-
-_DateOrTime = datetime.date | datetime.time | datetime.timedelta
 
 _idle_processes: list[subprocess.Popen[bytes]] = []
 
@@ -154,7 +147,7 @@ def _payload(message: Message) -> Message:
 def read_workbook(stream: BinaryIO, file: str, reading: Reading) -> Read:
     """Yield the scenarios of every sheet, and name each sheet that has none."""
     skipped: dict[str, ReadError] = {}
-    usages, count = [], 0
+    kinds_of_rows, count = list[Scenario](), 0
     with closing(_messages(stream)) as messages:
         for name, count in map(_payload, messages):
             label = f"{file}[{name}]" if count > 1 else file
@@ -163,7 +156,10 @@ def read_workbook(stream: BinaryIO, file: str, reading: Reading) -> Read:
                 height, hidden = _payload(next(sheet_messages))
                 warnings = (f"The sheet {name} is hidden in its workbook.",) if hidden else ()
                 rows = _sheet_rows(sheet_messages, height, reading)
-                usages.append((yield from read_table(rows, label, reading, None, warnings)))
+                origin = Origin(label, warnings=warnings)
+                kinds_of_rows += yield from read_table(
+                    rows, origin, reading, among_others=count > 1
+                )
             except (NoScenariosError, ResultsError) as error:
                 skipped[label] = error
             except ReadError as error:
@@ -176,10 +172,10 @@ def read_workbook(stream: BinaryIO, file: str, reading: Reading) -> Read:
     if len(skipped) == count:  # give the error that says the most
         causes = sorted(skipped.values(), key=lambda x: (type(x) is not ResultsError, not x.line))
         raise causes[0] if causes else NoScenariosError()
-    usage = reduce(or_, usages) if usages else Usage()
+    usage = Usage(kinds_of_rows)
     for label, cause in skipped.items():
-        keys = cause.preamble if isinstance(cause, NoScenariosError) else None
-        if errors := keys and keys.errors(usage):
+        entries = cause.entries if isinstance(cause, NoScenariosError) else ()
+        if errors := errors_among(entries, usage, label):
             yield from errors
         else:
             holds = "results" if isinstance(cause, ResultsError) else "no scenarios"
@@ -192,24 +188,22 @@ def _sheet_rows(
     """Yield one sheet's validated rows from its messages, in ranges if the sheet is large."""
     reading.expect(max(height - 1, 0))
     rows = chain.from_iterable(_payload(message)[0] for message in messages)
-    validator = _CellValidator(reading)
     in_ranges = reading.in_blocks and row_ranges.is_large(height)
     single_rows = islice(rows, row_ranges.FIRST_SINGLE_ROWS if in_ranges else None)
-    yield from map(validator.validated, single_rows)
+    yield from map(_validated, single_rows)
     while batch := list(islice(rows, row_ranges.ROWS_IN_A_RANGE)):
         by_line, lines = dict(batch), range(batch[0][0], batch[-1][0] + 1)
         if len(batch) <= len(lines) <= 3 * len(batch) and _can_form_a_range([*by_line.values()]):
             cells = [by_line.get(line, []) for line in lines]
             yield row_ranges.SheetRange(lines.start, len(lines), cells)
         else:
-            yield from map(validator.validated, batch)
+            yield from map(_validated, batch)
 
 
 def _can_form_a_range(rows: list[list[Any]]) -> bool:
     """Return whether the rows hold only numbers and short text: no list, header or merged cell."""
-    if {*map(type, rows)} != {list} or not set(
-        map(type, chain.from_iterable(rows))
-    ) <= _PLAIN_TYPES:
+    kinds = set(map(type, chain.from_iterable(rows)))
+    if {*map(type, rows)} != {list} or not kinds <= _PLAIN_TYPES:
         return False
     texts = [cell for row in rows for cell in row if type(cell) is str]
     joined = "\n".join(texts)
@@ -219,48 +213,35 @@ def _can_form_a_range(rows: list[list[Any]]) -> bool:
     return not any(map(headers.is_repeated_header, ending_in_text))
 
 
-class _CellValidator:
-    """Handles dates, times, unsaved formulas, and cells that are too long or too far.
-
-    A date or time becomes text in a column of text. In other columns it is an error.
-    """
-
-    def __init__(self, reading: Reading) -> None:
-        self.keys: list[str] = []
-        self.text_keys = {*FREE_TEXT, *reading.keep}
-
-    def validated(self, row: tuple[int, list[Any] | str]) -> Row:
-        """Return the row with its dates, times and unsaved formulas as text or `Unreadable`."""
-        line, cells = row
-        if isinstance(cells, str):
-            limit = f"the limit of {options.MAX_COLUMNS:,} columns"
-            return line, Unreadable(f"the cell {cells}{line} is past {limit}. Clear it.")
-        if headers.is_repeated_header(cells) or (not self.keys and headers.is_header(cells)):
-            self.keys = [headers.key_of(cell) for cell in cells]
-        for index, cell in enumerate(cells):
-            if type(cell) is str and len(cell) > options.MAX_CELL_LENGTH:
-                return line, Unreadable(options.LONG_CELL)
-            if isinstance(cell, bytes):
-                cells[index] = _UNSAVED
-            elif isinstance(cell, _DateOrTime):
-                label = next(iter(headers.filled_cells(cells).values()))
-                key = self.keys[index] if index < len(self.keys) else headers.key_of(label)
-                cells[index] = _as_text(cell) if key in self.text_keys else _as_error(cell)
-        return line, cells
+def _validated(row: tuple[int, list[Any] | str]) -> Row:
+    """Mark a row's dates, times and unsaved formulas, or the whole row if it is past a limit."""
+    line, cells = row
+    if isinstance(cells, str):
+        limit = f"the limit of {options.MAX_COLUMNS:,} columns"
+        return line, Unreadable(f"the cell {cells}{line} is past {limit}. Clear it.")
+    for index, cell in enumerate(cells):
+        if type(cell) is str and len(cell) > options.MAX_CELL_LENGTH:
+            return line, Unreadable(options.LONG_CELL)
+        if isinstance(cell, bytes | datetime.date | datetime.time | datetime.timedelta):
+            cells[index] = _unreadable(cell)
+    return line, cells
 
 
-def _as_text(moment: _DateOrTime) -> str:
-    return str(moment).removesuffix(" 00:00:00")
-
-
-def _as_error(moment: _DateOrTime) -> Unreadable:
-    """Explain a date or time that a spreadsheet probably made from a fraction or a ratio."""
-    if isinstance(moment, datetime.date):
-        shown, cause = _as_text(moment), "a spreadsheet makes one of an entry such as 1/2"
-        return UnreadableDate.of(shown, f"{shown} is a date: {cause}. Write a plain number.")
-    if isinstance(moment, datetime.timedelta):
-        hours, minutes = divmod(round(moment.total_seconds() / 60), 60)
+def _unreadable(cell: bytes | datetime.date | datetime.time | datetime.timedelta) -> UnreadableCell:
+    """Explain an unsaved formula, or a date or time that was probably a fraction or a ratio."""
+    if isinstance(cell, bytes):
+        reason = "this formula has no saved result. Open the workbook and save it."
+        return UnreadableCell.of("formula", "=...", reason)
+    if isinstance(cell, datetime.date):
+        shown = str(cell).removesuffix(" 00:00:00")
+        cause = "a spreadsheet makes one of an entry such as 1/2"
+        return UnreadableCell.of(
+            "date", shown, f"{shown} is a date: {cause}. Write a plain number."
+        )
+    if isinstance(cell, datetime.timedelta):
+        hours, minutes = divmod(round(cell.total_seconds() / 60), 60)
     else:
-        hours, minutes = moment.hour, moment.minute
+        hours, minutes = cell.hour, cell.minute
     shown = f"{hours}:{minutes:02}"
-    return UnreadableCell.of(shown, time_in_place_of_ratio(shown, hours, minutes))
+    reason = time_in_place_of_ratio(shown, hours, minutes)
+    return UnreadableCell.of("time", shown if str(cell).endswith(":00") else str(cell), reason)

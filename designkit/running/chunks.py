@@ -26,7 +26,7 @@ from designkit.solving.results import Result
 from designkit.solving.scenarios import solve_scenarios
 
 if TYPE_CHECKING:
-    from designkit.reading.tables import TableBlock
+    from designkit.reading.table_rows import TableBlock
 
 CHUNK = 10_000  # scenarios: enough for fast array operations, and few enough to limit memory
 

@@ -6,7 +6,7 @@ itself, so that it gets the same result, error and line number as in a small tab
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -19,7 +19,8 @@ from designkit.numerics.arrays import Array
 from designkit.questions.grouping import by_question
 from designkit.questions.question import Question
 from designkit.reading.headers import EMPTY_CELLS
-from designkit.reading.tables import TableBlock
+from designkit.reading.row_ranges import SheetRange
+from designkit.reading.table_rows import TableBlock
 from designkit.registry.catalogue import find_catalogue, vocabulary
 from designkit.solving.engine import solve_columns
 from designkit.solving.result_columns import ResultColumns
@@ -39,7 +40,7 @@ class BlockGroup(NamedTuple):
     positions: Array  # in the block
     columns: ResultColumns
     texts: dict[str, pl.Series]  # by key
-    kept: dict[str, pl.Series]  # by title
+    kept: dict[str, pl.Series | list[Any]]  # by title
 
 
 def solve_as_columns(block: TableBlock) -> Iterator[BlockGroup]:
@@ -48,16 +49,21 @@ def solve_as_columns(block: TableBlock) -> Iterator[BlockGroup]:
     Unusual rows, and groups of few rows, are left out for the caller to solve one by one.
     """
     table = block.table
-    numeric = _numeric_columns(block)
+    key_columns = [*table.key_columns, *enumerate(block.shared.values, len(table.keys))]
+    numeric = _numeric_columns(block, key_columns)
     series = block.row_range.columns(len(table.keys), numeric)
     if series is None:
         return
+    for index, value in enumerate(block.shared.values.values(), len(table.keys)):
+        is_number = index in numeric and type(value) in (int, float)
+        constant = float(value) if is_number else str(value)
+        series.append(pl.repeat(constant, block.row_range.count, eager=True))
     cells = [x if x.dtype == pl.Float64 else _stripped(x) for x in series]
-    by_key = {key: _without_na(cells[index]) for index, key in table.key_columns}
-    kept = {title: cells[index] for index, title in table.kept_columns}
+    by_key = {key: _without_na(cells[index]) for index, key in key_columns}
+    kept = [cells[index] for index, _ in table.kept_columns]
     texts = {key: column for key, column in by_key.items() if key in table.text_keys}
     plain = np.ones(block.row_range.count, dtype=bool)
-    for column in (*texts.values(), *kept.values()):
+    for column in (*texts.values(), *kept):
         plain &= column.str.contains(_PLAIN_TEXT).fill_null(True).to_numpy()
     for index in table.unnamed_columns:
         plain &= cells[index].is_null().to_numpy()
@@ -77,11 +83,26 @@ def solve_as_columns(block: TableBlock) -> Iterator[BlockGroup]:
             parameter = question.catalogue.parameter(written)
             assert parameter is not None
             numbers[written] = _numbers(by_key[written].gather(rows), parameter, table.origin.mark)
-        own_texts, own_kept = ({k: x.gather(rows) for k, x in y.items()} for y in (texts, kept))
+        own_texts = {key: column.gather(rows) for key, column in texts.items()}
+        own_kept = {
+            title: _kept_cells(block, index, cells[index].gather(rows), rows)
+            for index, title in table.kept_columns
+        }
         yield BlockGroup(rows, solve_columns(question, numbers, rows.size), own_texts, own_kept)
 
 
-def _numeric_columns(block: TableBlock) -> dict[int, str]:
+def _kept_cells(
+    block: TableBlock, index: int, texts: pl.Series, rows: Array
+) -> pl.Series | list[Any]:
+    """Return these rows' cells of a kept column. A workbook's numbers stay numbers."""
+    if not isinstance(block.row_range, SheetRange):
+        return texts
+    written = (block.row_range.cells[row][index : index + 1] for row in rows.tolist())
+    pairs = zip(texts.to_list(), written, strict=True)
+    return [text if text is None or type(own[0]) is str else own[0] for text, own in pairs]
+
+
+def _numeric_columns(block: TableBlock, key_columns: list[tuple[int, str]]) -> dict[int, str]:
     """Return the key of each numeric column, by the column's index.
 
     Asking the first row's test avoids importing every plugin.
@@ -92,9 +113,7 @@ def _numeric_columns(block: TableBlock) -> dict[int, str]:
         parameter_of = find_catalogue(first.values if first else {}).parameter
     except DesignkitError:
         parameter_of = vocabulary().get
-    known = (
-        (i, key, parameter_of(key) or vocabulary().get(key)) for i, key in block.table.key_columns
-    )
+    known = ((i, key, parameter_of(key) or vocabulary().get(key)) for i, key in key_columns)
     return {i: key for i, key, parameter in known if parameter and parameter.kind == "number"}
 
 

@@ -11,6 +11,7 @@ import pytest
 
 import designkit as dk
 from designkit.contract.released_keys import RELEASED_KEYS
+from designkit.reading import row_ranges
 from designkit.registry.catalogue import vocabulary
 
 MEANS = {"test": "two-sample", "delta": 5, "sd": 12, "power": 0.9}
@@ -64,6 +65,15 @@ def test_a_kept_key_of_the_rows_own_test_or_design_is_reported_once(keys, count)
     *_, name = keys
     _, notes = run([keys, keys], [name])
     assert [name in note for note in notes] == [True] * count
+
+
+def test_a_kept_key_is_reported_for_a_test_that_appears_late(cli, write, monkeypatch):
+    monkeypatch.setattr(row_ranges, "FIRST_SINGLE_ROWS", 50)
+    monkeypatch.setattr(row_ranges, "ROWS_IN_A_RANGE", 60)
+    rows = "two-sample,0.5,,0.9,3\n" * 130 + "poisson-regression,,1.5,0.9,3\n" * 40
+    sheet = write("t.csv", f"test,effect_size,rate_ratio,power,rate\n{rows}")
+    run = cli("run", sheet, "--keep", "rate", "--format", "csv")
+    assert run.stderr.count("t.csv:132: rate was kept") == 1
 
 
 def test_a_kept_column_is_apart_from_the_output_of_that_name(cli, write):

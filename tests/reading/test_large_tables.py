@@ -11,7 +11,7 @@ from support import DEEP
 import designkit as dk
 from designkit.contract.columns import FIXED_COLUMNS, TRAILING_COLUMNS, Column
 from designkit.presenting.tables import blocks, formats
-from designkit.reading import row_ranges, tables
+from designkit.reading import row_ranges
 
 KEYS = [
     "name",
@@ -47,7 +47,6 @@ ODD = [
 @pytest.fixture(autouse=True)
 def _fewer_single_rows(monkeypatch):
     monkeypatch.setattr(row_ranges, "FIRST_SINGLE_ROWS", 200)
-    monkeypatch.setattr(tables, "_LOOKAHEAD_ROWS", 200)
 
 
 def drawn_row(rng, odd_cells=0.1, odd_rows=0.0):
@@ -143,14 +142,17 @@ def test_keys_above_the_header_and_labels_go_by_columns(cli, monkeypatch, save, 
     assert sum(by_columns) >= 300
 
 
-def test_columns_and_rows_give_the_same_workbook(cli, monkeypatch):
+@pytest.mark.parametrize(("save", "name"), [(save_text, "-t.csv"), (save_workbook, "t.xlsx")])
+def test_columns_and_rows_give_the_same_workbook(cli, monkeypatch, save, name):
     rng = random.Random(2)
-    rows = [[str(x).replace('"', "") for x in drawn_row(rng, 0.02)] for _ in range(700)]
+    rows = [[x if x != 'a"b' else "" for x in drawn_row(rng, 0.02)] for _ in range(700)]
+    for row in rows:
+        row[1] = rng.choice(["007", 12, 1.5, ""])
     rows[500][0] = "x" * 40_000
-    save_text([KEYS, *rows], "-t.csv", ",", 0)
+    save([KEYS, *rows], name, ",", 0)
 
     def written():
-        run = cli("run", "--keep", "site", "-o", "out.xlsx", "--", "-t.csv")
+        run = cli("run", "--keep", "site", "-o", "out.xlsx", "--", name)
         return run.stderr, list(openpyxl.load_workbook("out.xlsx").active.values)
 
     by_rows = written()

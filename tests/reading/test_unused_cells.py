@@ -14,7 +14,7 @@ import pytest
 from books import WORKBOOKS, edited, grid, save
 
 import designkit as dk
-from designkit.reading import row_ranges, tables
+from designkit.reading import row_ranges
 
 TABLE = "test,delta,sd,power/two-sample,5,12,0.9"
 WITH_ALPHA = "test,delta,sd,power,alpha/two-sample,5,12,0.9,0.01"
@@ -42,7 +42,7 @@ def sizes(results):
         (f"Allow for some dropout/{TABLE}", "some dropout"),
         (f"Cluster size of about twenty/{TABLE}", "about twenty"),
         (f"Method,Two-sample t test//{TABLE}", "Method, Two-sample t test"),
-        (f"Groups,2/{TABLE}", "groups, 2"),
+        (f"Groups,2/{TABLE}", "Groups, 2"),
         (f"dropout,0.5,%/{TABLE}", "%"),
         (f"dropout,20/{TABLE.replace('power', 'power,dropout')},0", "dropout, 20"),
         (f"{TABLE}//Type I error,0.01", "Type I error, 0.01"),
@@ -59,9 +59,9 @@ def sizes(results):
         (f"Tails,1/{TABLE}", "Tails, 1"),
         (f"Attrition,20/{TABLE}", "Attrition, 20"),
         (f"ratoi,2/{TABLE}", "ratoi, 2"),
-        (f"Patients available,1200/{TABLE}", "1200"),
         (f"Tested at 1e-3/{TABLE}", "1e-3"),
-        (f"Arms,2/{TABLE}", "arms, 2"),
+        (f"Arms,2/{TABLE}", "Arms, 2"),
+        (f"Looks,1/{TABLE}", "Looks, 1"),
     ],
 )
 def test_a_cell_that_may_be_an_input_gets_a_note_and_one_check(text, quoted):
@@ -77,6 +77,7 @@ def test_a_cell_that_may_be_an_input_gets_a_note_and_one_check(text, quoted):
         (f"Study no.,1234/IRAS ID,287654/EudraCT,2024-000123-45//{TABLE}", "287654"),
         (f"Written on 01.02.2024 at 10:30/{TABLE}", "01.02.2024"),
         (f"Power calculation/{TABLE}", "Power calculation"),
+        (f"Patients available,1200/{TABLE}", "1200"),
         (f"Site no.,12/Grant,55123/{TABLE}", "55123"),
         (TABLE.replace("power", "power,Remarks"), "Remarks"),
         (f"# alpha,0.01/{TABLE}", "# alpha, 0.01"),
@@ -173,31 +174,50 @@ def test_a_cell_that_has_no_value_is_quoted_without_our_error(cell, shown):
     assert f'"Allocation, {shown}" (line 1)' in result.warnings[0]
 
 
-def test_a_check_that_comes_too_late_for_the_first_rows_says_so(monkeypatch):
-    monkeypatch.setattr(tables, "_LOOKAHEAD_ROWS", 5)
-    text = TABLE + "/two-sample,5,12,0.9" * 10 + f"//At the 1% level/{TABLE}"
-    results, notes = read(save("csv", grid(text)))
-    assert (results[0].warning_kinds, results[-1].warning_kinds) == ([], ["check"])
-    assert "do not carry this check" in notes[0]
+ROW = "/two-sample,5,12,0.9"
 
 
-def test_remarks_do_not_shorten_the_part_of_a_sheet_that_a_check_reaches(monkeypatch):
-    monkeypatch.setattr(tables, "_LOOKAHEAD_ROWS", 10)
-    results, _ = read(save("csv", grid(TABLE + "/two-sample,5,12,0.9,,10% lost" * 8)))
-    assert [each.warning_kinds for each in results] == [["check"]] * 9
+@pytest.mark.parametrize("kind", ["csv", "xlsx"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"At the 1% level/{TABLE}{ROW * 300}",
+        f"{TABLE}{ROW * 300}//At the 1% level",
+        f"{TABLE}{ROW * 299}//At the 1% level/{TABLE}",
+        f"{TABLE}{ROW * 150},,At the 1% level{ROW * 150}",
+    ],
+    ids=["above", "below", "between", "beside"],
+)
+def test_the_check_reaches_every_row_of_a_long_sheet(cli, monkeypatch, kind, text):
+    monkeypatch.setattr(row_ranges, "FIRST_SINGLE_ROWS", 50)
+    monkeypatch.setattr(row_ranges, "ROWS_IN_A_RANGE", 60)
+    run = cli("run", save(kind, grid(text)), "--format", "csv")
+    assert [row.count("1% level") for row in run.stdout.splitlines()[1:]] == [1] * 301
+    assert (run.stderr.count("1% level"), run.exit_code) == (1, 0)
 
 
-def test_the_check_reaches_rows_that_go_by_columns(cli, monkeypatch):
-    monkeypatch.setattr(row_ranges, "ROWS_IN_A_RANGE", 100)
-    name = save("csv", grid(f"At the 1% level/{TABLE}" + "/two-sample,5,12,0.9" * 2300))
-    run = cli("run", name, "--format", "csv")
-    assert [row.count("1% level") for row in run.stdout.splitlines()[1:]] == [1] * 2301
-    assert run.stderr.count("1% level") == 1
+@pytest.mark.parametrize(("last", "errors"), [("0.01", 0), ("NA", 1)])
+def test_whether_every_row_gives_a_key_is_known_in_a_long_sheet(cli, monkeypatch, last, errors):
+    monkeypatch.setattr(row_ranges, "FIRST_SINGLE_ROWS", 50)
+    monkeypatch.setattr(row_ranges, "ROWS_IN_A_RANGE", 60)
+    rows = f"{ROW},0.01" * 130
+    name = save("csv", grid(f"{WITH_ALPHA}{rows}{ROW},{last}{rows}//alpha,0.05"))
+    assert f"262 solved, {errors} failed" in cli("run", name, "--format", "csv").stderr
 
 
-def test_a_doubtful_cell_below_a_long_table_is_an_error():
-    name = save("csv", grid(TABLE + "/two-sample,5,12,0.9" * 2100 + "//At the 1% level"))
-    assert "1% level" in read(name)[0][-1].error.message
+@pytest.mark.parametrize("heading", ["", "Settings"])
+@pytest.mark.parametrize("gap", ["", ","])
+def test_a_key_to_the_left_of_the_table_is_an_error_and_the_rows_get_the_check(heading, gap):
+    header, row = TABLE.split("/")
+    text = f"{heading},,{gap}{header}/alpha,0.01,{gap}{row}/,,{gap}{row}"
+    (first, error, second), _ = read(save("csv", grid(text)))
+    assert (sizes([first, second]), first.warning_kinds) == ([246, 246], ["check"])
+    assert "alpha: a key applies only to a table below it" in error.error.message
+
+
+def test_a_label_that_reads_like_a_setting_still_names_its_row():
+    (result,), notes = read(save("csv", grid("," + TABLE.replace("/", "/delta = 5,"))))
+    assert (result.name, result.warnings, notes) == ("delta = 5", [], [])
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from itertools import repeat
 from operator import attrgetter, itemgetter
 from typing import Any, NamedTuple, TypeAlias
 
+import attrs
 import numpy as np
 import polars as pl
 
@@ -18,7 +19,7 @@ from designkit.numerics.arrays import Array
 from designkit.presenting.tables import formats
 from designkit.presenting.tables.formats import Layout, Title, header_of
 from designkit.presenting.tables.safety import escape_formula, printable
-from designkit.reading.tables import TableBlock
+from designkit.reading.table_rows import TableBlock
 from designkit.running.chunks import Solved, Work
 from designkit.running.table_blocks import BlockGroup, solve_as_columns
 from designkit.solving.result_columns import ResultColumns, plain_list
@@ -106,6 +107,7 @@ def _encode_group(
 def _fields(block: TableBlock, group: BlockGroup, escape: Escape) -> dict[str, Any]:
     """Return the fields of the rows' results: each a series, coded, or the same in all rows."""
     columns, origin = group.columns, block.table.origin
+    origin = attrs.evolve(origin, checks=(*origin.checks, *block.shared.checks))
     lines = pl.Series(group.positions + block.row_range.first_line).cast(pl.String)
     usual = reading_notices(origin)
     lists, codes = columns.distinct_notices()
