@@ -35,7 +35,12 @@ def test_every_test_and_design_has_cases():
     assert covered == {*registry().names("test"), *registry().names("design")}
 
 
-def test_validate_reports_by_source_and_writes_a_dated_document(cli, write):
+def test_validate_reports_by_source_and_writes_a_dated_document(cli, write, monkeypatch):
+    def of_tables_and_the_plugin(path):  # test_reference_cases_hold solves all the others
+        return (case for case in read_cases(path) if any(x in case.source for x in sources))
+
+    sources = ("By hand", "Owen", "Hall")
+    monkeypatch.setattr("designkit.checking.validation.read_cases", of_tables_and_the_plugin)
     write("cases.yaml", CASE)
     run = cli("validate", "--plugin", write("mine.py", WITH_CASES), "-o", "validation.md")
     assert run.exit_code == 0

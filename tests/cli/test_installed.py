@@ -45,9 +45,14 @@ def clone(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def wheel(clone):
-    """The wheel that pip builds from a git URL. The README's commands install from a folder."""
-    build = f"pip wheel -q --no-deps -w dist git+{clone.as_uri()}"
-    Environment(clone / ".venv").run(build, clone, check=True)
+    """The wheel that pip builds from a git URL.
+
+    The README's commands install from a folder, and have shown that an isolated build works.
+    """
+    environment = Environment(clone / ".venv")
+    environment.run("pip install hatchling editables", clone, check=True)
+    build = f"pip wheel -q --no-deps --no-build-isolation -w dist git+{clone.as_uri()}"
+    environment.run(build, clone, check=True)
     return next((clone / "dist").glob("*.whl"))
 
 
@@ -55,7 +60,6 @@ def wheel(clone):
 def from_wheel(clone, wheel):
     environment = Environment(clone / ".venv")
     environment.run(f"pip install --no-deps --force-reinstall {wheel}", clone, check=True)
-    environment.run("pip install hatchling editables", clone, check=True)
     return environment
 
 
@@ -90,24 +94,35 @@ def test_the_wheel_holds_only_our_names(wheel):
 
 
 def test_the_studies_report_plot_and_verify(user, tmp_path):
-    """Figures and simulations are slow, so without --deep each command takes a sample."""
+    """Figures and simulations are slow, so without --deep each command takes a sample.
+
+    The report's figures are then drawn but not turned into pixels, as those of the plots are.
+    """
     studies = [str(x.relative_to(tmp_path)) for x in sorted(tmp_path.glob("specs/**/*.yaml"))]
     plotted, reported = (studies, studies) if DEEP else (studies[::8], studies[1::4])
-    script = f"""
-from designkit.cli import designkit
-for number, study in enumerate({plotted}):
-    status = designkit(["plot", study, "-o", f"{{number}}.png"], standalone_mode=False)
-    assert not status, study
-"""
-    (tmp_path / "plot_each.py").write_text(script)
-    user.run("python plot_each.py", tmp_path, check=True)
-    assert len(list(tmp_path.glob("*.png"))) == len(plotted) > 0
-    user.run(f"designkit report {' '.join(reported)} -o all.html", tmp_path, check=True)
-    assert "section failed" not in (tmp_path / "all.html").read_text("utf-8")
     tables = ("owen-noncentrality", "owen-critical-values", "hall-sizes")  # thousands of tests
     small = [study for study in studies if Path(study).stem not in tables]
     verified, runs = (small, 2000) if DEEP else (small[1::3], 1000)
-    user.run(f"designkit verify {' '.join(verified)} --runs {runs} -o all.json", tmp_path)
+    script = f"""
+from designkit.cli import designkit
+from designkit.presenting.documents import plots
+from designkit.running.workers import tune_memory
+
+def run(*arguments):
+    return designkit(arguments, standalone_mode=False)
+
+tune_memory()
+for number, study in enumerate({plotted}):
+    assert not run("plot", study, "-o", f"{{number}}.png"), study
+if not {DEEP}:
+    plots.as_bytes = lambda *_: b""
+assert not run("report", *{reported}, "-o", "all.html")
+run("verify", *{verified}, "--runs", "{runs}", "-o", "all.json")
+"""
+    (tmp_path / "commands.py").write_text(script)
+    user.run("python commands.py", tmp_path, check=True)
+    assert len(list(tmp_path.glob("*.png"))) == len(plotted) > 0
+    assert "section failed" not in (tmp_path / "all.html").read_text("utf-8")
     results = json.loads((tmp_path / "all.json").read_text("utf-8"))["results"]
     assert results
     for result in results:
@@ -134,7 +149,7 @@ def test_the_scaffold_and_the_example_work_beside_a_broken_plugin(user, tmp_path
     run("designkit plugins new my-test")
     shutil.copytree(EXAMPLE, tmp_path / "example")
     run("pip install ./my-test[test] ./example")
-    assert "3 passed" in run("pytest -q my-test example")
+    assert "2 passed" in run("pytest -q my-test")  # the tutorial runs the example's own test
     assert "my-test: conforms" in run("designkit plugins check my-test")
     shown = run("designkit run my-test/specs example/specs")
     assert shown.count("91 subjects per group") == 2  # Noether: 2.8016^2 / (6 x 0.12^2) = 90.8
