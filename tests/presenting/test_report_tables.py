@@ -196,3 +196,12 @@ def test_a_study_too_large_for_its_nulls_still_has_its_power_simulated():
     check = simulation_check.check(dk.solve(**OUTCOMES), among=20)
     assert check.value == pytest.approx(0.9, abs=0.03)
     assert "type I error" in check.request
+
+
+def test_a_prediction_models_check_gives_its_slope_and_no_count_of_runs():
+    check = simulation_check.check(
+        dk.solve(**MODEL | {"parameters": 4, "r_squared": 0.1}), among=40
+    )
+    opening, slope = check.sentence.split(" (")[0].split(" a calibration slope of ")
+    assert opening == "A simulation gave"
+    assert float(slope) == pytest.approx(0.9, abs=0.15)

@@ -4,14 +4,15 @@ The budget is counted in random draws, and not in time, so that a report can be 
 """
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from designkit.checking.verification import ALPHA_ALLOWANCE, NOT_SIMULATED, verify
+from designkit.contract.aims import CRITERIA
 from designkit.contract.errors import DesignkitError
-from designkit.contract.figures import percent
+from designkit.contract.figures import figure, percent
 from designkit.presenting import monte_carlo, wording
 from designkit.presenting.documents.enrolment import is_randomised
 from designkit.presenting.documents.stated_study import described
@@ -131,6 +132,8 @@ def sentence(solution: Solution, outputs: Mapping[str, Any], runs: int | None = 
             figures[0] += f", so the {how} conservative"
         elif differs or bias < 0:
             figures[0] += f", where the formula gives {computed}"
+    if aim is CRITERIA:  # such a test decides by itself how many of the runs it uses
+        figures, runs = [*figures, *_simulated_criteria(outputs)], None
     if monte_carlo.COVERAGE in outputs:
         figures.append(f"a coverage of {percent(outputs[monte_carlo.COVERAGE])}")
     if _exceeds_level(solution, outputs):
@@ -144,6 +147,18 @@ def sentence(solution: Solution, outputs: Mapping[str, Any], runs: int | None = 
     studies = f" of {runs:,} {_noun(solution)}" if runs else ""
     size = " at the computed size" if _is_beside_stated_size(solution.result) else ""
     return f"A simulation{studies}{size} {found}."
+
+
+def _simulated_criteria(outputs: Mapping[str, Any]) -> Iterator[str]:
+    """Word each figure that a test of criteria simulated, with its error and what it claims."""
+    for key, claimed in outputs.items():
+        if (value := outputs.get(f"simulated_{key}")) is not None:
+            error = outputs.get(f"simulated_{key}_se")
+            precision = f" (Monte Carlo standard error {figure(error, 1)})" if error else ""
+            yield (
+                f"{wording.article(key.replace('_', ' '))} of {figure(value, 3)}{precision}, "
+                f"where the calculation expects {figure(claimed, 3)}"
+            )
 
 
 def _is_beside_stated_size(result: Result) -> bool:
@@ -191,6 +206,8 @@ def grid_sentence(solution: Solution, checks: Sequence[Check]) -> str:
     fewest = min(each.runs for each in checks)
     runs = f"{'' if all(x.runs == fewest for x in checks) else 'at least '}{fewest:,}"
     opening = f"A simulation of {runs} {_noun(solution)} for each row"
+    if solution.model.aim is CRITERIA:  # as in `sentence`
+        opening = "A simulation of each row"
     if differing := sum(bool(each.alarm) for each in checks):
         return f"{opening} differed from the calculation in {differing} of them."
     gaps = [each.gap for each in checks if each.gap is not None]
