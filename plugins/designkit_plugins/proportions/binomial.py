@@ -3,7 +3,7 @@
 from functools import cache
 
 import numpy as np
-from scipy.special import betainc, gammaln, ndtri
+from scipy.special import betainc, gammaln, ndtri, softmax, xlog1py, xlogy
 
 from designkit import Array, Numbers
 
@@ -63,3 +63,14 @@ def likely_counts(n: int, p: float) -> tuple[Array, Array]:
     probabilities = np.exp(log_choose(n, counts) + counts * np.log(p) + (n - counts) * np.log1p(-p))
     likely = probabilities > 1e-15
     return counts[likely], probabilities[likely] / probabilities.sum()
+
+
+def counts_around_mean(n: Array, p: Numbers, step: Array, each_way: int) -> tuple[Array, Array]:
+    """Return binomial counts ``step`` apart around the mean, and probabilities that sum to 1.
+
+    Both are (counts, scenarios). A count outside 0 to n is moved to that end, with probability 0.
+    """
+    lattice = np.round(n * p) + step * np.arange(-each_way, each_way + 1)[:, None]
+    count = np.clip(lattice, 0, n)
+    logs = xlogy(count, p) + xlog1py(n - count, -p) - gammaln(count + 1) - gammaln(n - count + 1)
+    return count, softmax(np.where(count == lattice, logs, -np.inf), axis=0)

@@ -1,6 +1,7 @@
 """Two independent proportions."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial, reduce
 from typing import Any, Self
 
 import attrs
@@ -10,6 +11,7 @@ from scipy.special import ndtr, ndtri
 
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
+from designkit_plugins.common.aims import aims_at_power
 from designkit_plugins.common.drawing import FromTotals, Statistic, successes
 from designkit_plugins.common.mixtures import as_randomised, mixed
 from designkit_plugins.common.protocols import OwnStatistic
@@ -20,8 +22,10 @@ from designkit_plugins.proportions.estimates import PairEstimate
 from designkit_plugins.proportions.fisher import fisher_tail
 from designkit_plugins.proportions.pair import ProportionPair
 from designkit_plugins.proportions.scales import SCALES, binomial_se
+from designkit_plugins.proportions.true_level import Tail
 
 FISHER_LIMIT = 10_000  # subjects in all
+_WORTH_ENUMERATING = 1.1  # a rough level over alpha; halfway to the ratio that is doubted
 _NAMES = {
     "pooled": "z test of two proportions with pooled variance",
     "unpooled": "z test of two proportions with unpooled variance",
@@ -338,7 +342,10 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
                 yield dk.Notice(self._has_margin(null), text, "method", instead=instead)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Warn of a case-control risk ratio, Cohen's h alone, small cells, or an unused `scale`."""
+        """Warn of a case-control risk ratio, Cohen's h alone, or an unused `scale`.
+
+        Doubt a z test where a cell is small, or else where its true level is well above alpha.
+        """
         yield self.case_control_warning()
         text = (
             "The effect size is Cohen's h. The expected counts, and any simulation, take the two "
@@ -349,7 +356,11 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
             "For a difference, write {key delta}."
         )
         yield dk.Notice(self._has_only_h, text, kind="assumption", remedy=remedy)
-        yield from self._small_cell_doubts(trial)
+        small_cells = list(self._small_cell_doubts(trial))
+        yield from small_cells
+        if aims_at_power(trial) and not (self.sawtoothed or self._has_only_h):
+            is_doubted = np.any(np.broadcast_arrays(*(x.where for x in small_cells)), axis=0)
+            yield from self._level_doubts(trial, ~is_doubted)
         if self.scale and not trial.sequential and trial.alternative != "equivalence":
             text = (
                 "{Key scale} was not used: without a margin, the test is the same on every scale."
@@ -380,6 +391,49 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
                 p1, p2 = SCALES["odds"].under_null(*self.shares(), trial.ratio, null)
                 count = np.minimum(trial.n1 * p1 * (1 - p1), trial.n2 * p2 * (1 - p2))
                 yield dk.Notice.about_count(count, "log-odds", reason, where=self._has_margin(null))
+
+    def _level_doubts(self, trial: Trial, where: Array) -> Iterator[dk.Notice]:
+        """Doubt the z test where its true level, at the control's proportion, is well above alpha.
+
+        Only the scenarios of ``where`` are checked. A design with clusters or a variance factor has
+        another analysis, and is left out.
+        """
+        if trial.sample.is_clustered:
+            return
+        first, second = trial.sample.groups
+        where = where & (first.variance == 1) & (second.variance == 1)
+        control, scale, z = self.shares()[1], self.scale_name, trial.critical_z
+        sizes = np.round(first.subjects), np.round(second.subjects)
+        tails = {
+            sign: Tail(SCALES[scale].first(control, null), control, *sizes, null, z)
+            for sign, null in trial.tails()
+        }
+        combined = np.fmax if trial.alternative == "equivalence" else np.add
+        rough = (
+            tail.screening_level(sign, self.method, tail.null if scale == "ratio" else 1.0)
+            for sign, tail in tails.items()
+        )
+        may_be_high = reduce(combined, rough) > _WORTH_ENUMERATING * trial.alpha
+        if scale == "odds":  # the series is not that of a log odds ratio
+            may_be_high = may_be_high | self._has_margin(trial.tails()[0][1])
+        if not np.count_nonzero(where := where & may_be_high):
+            return
+        levels = (
+            tail.level(sign, partial(self._z_of, sign), where & (tail.p1 > 0) & (tail.p1 < 1))
+            for sign, tail in tails.items()
+        )
+        reason = "The counts are binomial, so this test's statistic is not normal."
+        if trial.sequential or trial.sample.covariates:
+            reason += " Suppose that there is one analysis, without covariates."
+        other = "pooled" if self.method in ("unpooled", "arcsine") else "fisher"
+        level = reduce(combined, levels)
+        yield dk.Notice.about_level(trial, level, reason, instead=_method_choices(other))
+
+    def _z_of(self, sign: int, p1: Array, p2: Array, n1: Array, n2: Array, null: Array) -> Array:
+        """Return the z statistic of observed proportions, for a test of the side ``sign``."""
+        if self.scale_name == "odds":  # half a subject stands in for an empty cell
+            p1, p2 = (np.clip(p, 0.5 / n, 1 - 0.5 / n) for p, n in ((p1, n1), (p2, n2)))
+        return self.with_shares((p1, p2)).statistic(Trial(n1=n1, n2=n2, null=null, side=sign))
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         """Return the effect on each scale, any derived proportion, and the test's own figures.
