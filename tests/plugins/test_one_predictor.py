@@ -39,6 +39,20 @@ def test_a_large_study_has_the_power_of_the_formula(keys, real):
     assert "doubt" not in result.warning_kinds
 
 
+def test_a_cox_interval_allows_for_the_variation_of_its_information():
+    keys = COX | {"events": 38, "event_probability": 0.4, "r_squared_others": 0.2}
+    result = dk.solve(**keys, solve="error_factor")
+    (doubt,) = (x for x in result.notices if x.kind == "doubt")
+    assert doubt.figures["widening"] == pytest.approx(0.054, abs=0.01)  # of 12,000 simulated fits
+
+
+def test_a_design_effect_does_not_shrink_the_risk_sets():
+    keys = COX | {"hazard_ratio": 2.315, "r_squared_others": 0.2, "events": 29, "alpha": 0.01}
+    result = dk.solve(**keys, alternative="greater", design="survey", design_effect=1.58)
+    (better,) = (x.figures["better"] for x in result.notices if "better" in (x.figures or ()))
+    assert better == pytest.approx(0.568, abs=0.03)  # of 12,000 simulated fits
+
+
 def test_subjects_follow_from_the_unrounded_events():
     found = outputs(COX, event_probability=0.1, power=0.8, dropout=0.1)
     # (1.96 + 0.8416)^2 / log(1.5)^2 is 47.74.

@@ -27,10 +27,11 @@ _X, _X_WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
 _ORDER, _ORDER_WEIGHTS = np.polynomial.legendre.leggauss(5)
 
 
-def _variance_at_events(slope: Array, event_share: Array) -> Array:
+def _variance_at_events(slope: Array, event_share: Array) -> tuple[Array, Array]:
     """Return the predictor's variance in the risk sets, weighted by hazard, averaged over events.
 
-    It is under 1, because the subjects with the highest hazards leave first.
+    It is under 1, because the subjects with the highest hazards leave first. The second result,
+    over the number of events, is its squared coefficient of variation from sample to sample.
     """
     risk = np.exp(np.clip(slope, -3, 3)[..., None, None] * _X)
     wanted = -np.log1p(-np.asarray(event_share)[..., None] * (_ORDER + 1) / 2)
@@ -40,8 +41,13 @@ def _variance_at_events(slope: Array, event_share: Array) -> Array:
         leaving, surviving = left * risk, left.sum(axis=-1)
         hazard, so_far = leaving.sum(axis=-1), -np.log(np.minimum(surviving, 1 - 1e-15))
         time = time * (wanted / so_far) ** np.clip(so_far * surviving / (time * hazard), 1, 4)
-    variance = leaving @ _X**2 / hazard - (leaving @ _X / hazard) ** 2
-    return variance @ _ORDER_WEIGHTS / 2
+    mean = leaving @ _X / hazard
+    variance = leaving @ _X**2 / hazard - mean**2
+    # A subject moves that variance by its relative hazard times its excess squared deviation, for
+    # as long as it is at risk.
+    excess = (_X - mean[..., None]) ** 2 / variance[..., None] - 1
+    influence = np.sum(leaving * risk * excess**2, axis=-1) * surviving / hazard**2
+    return variance @ _ORDER_WEIGHTS / 2, (wanted * influence) @ _ORDER_WEIGHTS
 
 
 @attrs.frozen
@@ -75,34 +81,37 @@ class CoxRegression(NormalPredictor):
     def expected_events(self, trial: Trial) -> Array:
         return trial.events
 
-    def _sample_information(self, trial: Trial, slope: Array) -> Array:
-        """Return a finite sample's information on the log hazard ratio, if that is ``slope``.
+    def _sample_information(self, trial: Trial, slope: Array) -> tuple[Array, Array]:
+        """Return a finite sample's information on the log hazard ratio, and its squared CV.
 
-        A risk set of r subjects shows 1 - 1 / r of its variance, and another predictor costs one
-        event. That predictor's own variance does not shrink.
+        ``slope`` is the true log ratio. A risk set of r subjects shows 1 - 1 / r of its variance,
+        and another predictor costs one event. That predictor's own variance does not shrink. These
+        losses are those of the real sample, whatever a design does to the variance.
         """
-        n, events, shared = trial.n, trial.events, self.r_squared_others
-        variance = _variance_at_events(np.asarray(slope), np.minimum(events / n, 1))
+        factor, shared = trial.variance_factor, self.r_squared_others
+        n, events = trial.n * factor, trial.events * factor
+        variance, spread = _variance_at_events(np.asarray(slope), np.minimum(events / n, 1))
         lost = digamma(n + 1) - digamma(np.maximum(n - events, 0) + 1) + self.predictor_count - 1
         adjusted = variance * (1 - shared) / (shared * variance + 1 - shared)
-        return np.maximum(events - lost, 1e-9) * adjusted
+        return np.maximum(events - lost, 1e-9) * adjusted / factor, spread / events
 
     def wald_power(self, trial: Trial) -> Array:
         """Return the power with the standard error taken at the slope that is just significant."""
-        precision = np.sqrt(self._sample_information(trial, self.slope))
+        precision = np.sqrt(self._sample_information(trial, self.slope)[0])
 
         def tail(sign: int, null: Array) -> Array:
             critical = np.log(null) + sign * trial.critical_z / precision
-            error = self._sample_information(trial, critical) ** -0.5
+            error = self._sample_information(trial, critical)[0] ** -0.5
             drift = sign * (self.slope - np.log(null)) * precision
             return tail_power(drift, trial.critical_z * error * precision, 2 / trial.n)
 
         return trial.power_from_tails(tail)
 
     def mean_standard_error(self, trial: Trial) -> Array:
-        """Return the standard error at a typical estimate, for predictors whose variance varies."""
+        """Return the root mean square of the standard error, taken at a typical estimate."""
         typical = np.sqrt(self.slope**2 + 1 / self.information(trial))
-        return np.exp(0.75 / trial.n) / np.sqrt(self._sample_information(trial, typical))
+        information, spread = self._sample_information(trial, typical)
+        return np.sqrt((1 + spread) / information)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         """Add to the shared warnings a note where `event_probability` is not given."""
