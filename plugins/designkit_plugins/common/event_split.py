@@ -71,3 +71,13 @@ def control_hazard(risk: Numbers, hazard_ratio: Numbers, share: Numbers) -> Arra
         first, second = share * np.exp(-hazard_ratio * hazard), (1 - share) * np.exp(-hazard)
         hazard = hazard + (first + second - surviving) / (hazard_ratio * first + second)
     return hazard
+
+
+def mean_hazard_at_events(event_share: Numbers) -> Array:
+    """Return the mean cumulative hazard at an event, where this share of the subjects has one.
+
+    All are followed equally long. To first order, depletion has by then moved the log odds of the
+    numbers at risk by this multiple of the log hazard ratio.
+    """
+    share = np.clip(event_share, 1e-6, 1 - 1e-6)
+    return 1 + (1 - share) * np.log1p(-share) / share

@@ -15,7 +15,7 @@ from designkit_plugins.interim.conditional import assumptions, intervals, progre
 from designkit_plugins.interim.conditional.doubts import conditional_power_doubts
 from designkit_plugins.interim.conditional.forecast import ASSUMPTIONS, Forecaster
 from designkit_plugins.interim.conditional.keys import PLANNED
-from designkit_plugins.interim.conditional.simulation import implied_split, simulate_later_z
+from designkit_plugins.interim.conditional.simulation import simulate_later_z, split_to_simulate
 from designkit_plugins.interim.monitoring.monitor import Resumable, inverse_normal_monitor
 from designkit_plugins.interim.shared.effects import observed_side_warning, stated_benefit
 
@@ -254,7 +254,7 @@ class AtInterim(
 
     def draws_per_run(self, trial: Trial) -> float | None:
         """Return the final size for a simulation that draws counts; None if it draws subjects."""
-        is_by_count = self.is_exact or self.split(trial) or implied_split(self, trial)
+        is_by_count = self.is_exact or split_to_simulate(self, trial)
         return float(trial.size) if is_by_count else None
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array | None:

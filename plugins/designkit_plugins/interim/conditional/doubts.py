@@ -11,9 +11,9 @@ from designkit import Array, Trial
 from designkit_plugins.common import event_split
 from designkit_plugins.common.event_split import Split
 from designkit_plugins.common.protocols import OwnStatistic, ask
-from designkit_plugins.interim.conditional import delta_method, enumeration
+from designkit_plugins.interim.conditional import delta_method, enumeration, log_rank_forecast
 from designkit_plugins.interim.conditional.final_t import conditional_power_of_t
-from designkit_plugins.interim.conditional.forecast import Forecaster, FutureZ
+from designkit_plugins.interim.conditional.forecast import Forecaster
 from designkit_plugins.interim.conditional.keys import SE
 from designkit_plugins.interim.conditional.simulation import SAME_ANALYSIS
 
@@ -22,10 +22,6 @@ from designkit_plugins.interim.conditional.simulation import SAME_ANALYSIS
 # to enumerations, whose range is not recorded.
 _SMOOTH_ONE, _SMOOTH_TWO, _SMOOTH_PAIRS, _SMOOTH_EVENTS = 100, 40, 15, 64
 _SETTLED = 0.002  # a conditional power this near to 0 or 1 is not worth an enumeration
-_COMMON_EVENTS = 0.6  # with events in more of the subjects, the log-rank score is not discrete
-# With a stronger hazard ratio and fewer future events, the log-rank test's conditional power was
-# 0.03 lower than normal theory. They were fitted to simulations, whose range is not recorded.
-_STRONG_RATIO, _FEW_EVENTS = 1.75, 100
 _FEWEST_TO_COME = 8  # subjects; with fewer, the final t is too skewed for its mean and variance
 _ALLOCATION_CHANGE = 1.4  # the factor by which the allocation ratio may change without a doubt
 _SAME_ERROR = 0.03  # the share by which a rounded standard error may differ from that of the counts
@@ -166,13 +162,18 @@ def _own_test_doubt(test: Forecaster, trial: Trial, power: Array) -> dk.Notice:
 
 def _event_split_doubt(test: Forecaster, split: Split, trial: Trial, power: Array) -> dk.Notice:
     """Return a doubt where enumerating the future events by group gives a different power."""
+    exact = _power_of_every_split(test, split, trial, np.True_)
+    text = "Going through every split of the events to come"
+    return dk.Notice.about_conditional_power(power, exact, text, exact=True)
+
+
+def _power_of_every_split(test: Forecaster, split: Split, trial: Trial, where: Array) -> Array:
+    """Return conditional power by enumeration; NaN outside ``where``, and for many events."""
     share = test.future_event_share(test.assume, split, trial)
     weight = np.add(*split.posterior) if test.assume == "predictive" else enumeration.KNOWN
     few = (trial.events - split.events) * share * (1 - share) < _SMOOTH_ONE
     events = enumeration.Binomial(split.share, split.events, trial.events, share, weight)
-    exact = enumeration.power_of_score(test, trial, events, few, weighted=test.is_weighted)
-    text = "Going through every split of the events to come"
-    return dk.Notice.about_conditional_power(power, exact, text, exact=True)
+    return enumeration.power_of_score(test, trial, events, few & where, weighted=test.is_weighted)
 
 
 def _t_test_doubts(test: Forecaster, trial: Trial, power: Array) -> Iterator[dk.Notice]:
@@ -186,36 +187,22 @@ def _t_test_doubts(test: Forecaster, trial: Trial, power: Array) -> Iterator[dk.
 
 
 def _log_rank_doubts(test: Forecaster, trial: Trial, power: Array) -> Iterator[dk.Notice]:
-    """Warn where the log-rank test's conditional power by normal theory may be too high.
+    """Warn where the real log-rank test has another power, as its events split unevenly.
 
-    It is compared with that of a binomial split of the future events. That is exact for rare
-    events. For common ones, the truth lies between it and normal theory.
+    Rare events are enumerated. Where the subjects are unknown, events are taken to be rare, and
+    only a lower power is a reason for doubt.
     """
-    look, allocation = test.look(trial), trial.nominal_ratio
-    ratio = trial.null * np.exp(test.theta(test.assume, look, trial))
-    share, null = (event_split.share_at(x, allocation) for x in (ratio, trial.null))
-    rest, noise = trial.events - test.now(trial).events, event_split.score_sd(share, null)
-    variance, predictive = rest * share * (1 - share), test.assume == "predictive"
-    spread = noise * np.sqrt(1 + variance / look.seen) if predictive else noise
-    future = FutureZ(event_split.score(share, null, rest), spread, noise)
-    smooth = test.power_from(lambda _: future, look, trial)
-    few = (variance < _SMOOTH_EVENTS) & (np.minimum(smooth, 1 - smooth) > _SETTLED)
     with_events = test.share_with_events(trial)
-    stepped = few & (with_events < _COMMON_EVENTS) & (not predictive)
-    events = enumeration.Binomial(0, 0, rest, share)
-    exact = enumeration.power_of_score(test, trial, events, stepped, weighted=True)
-    better = np.minimum(np.where(np.isnan(exact), smooth, exact), power)
+    smooth = log_rank_forecast.conditional_power(test, trial, np.nan_to_num(with_events))
+    is_rare = ~(with_events > event_split.MOST_WITH_EVENTS)
+    unsettled = np.minimum(smooth, 1 - smooth) > _SETTLED
+    exact = _power_of_every_split(test, test.implied_split(trial), trial, is_rare & unsettled)
+    better = np.where(np.isnan(exact), smooth, exact)
+    better = np.where(np.isnan(with_events), np.minimum(better, power), better)
     text = "Where events are rare, they split between the groups as a binomial count. That"
-    far = dk.Notice.about_conditional_power(power, better, text, exact=True)
-    yield far
-    strong = (np.abs(np.log(ratio / trial.null)) > np.log(_STRONG_RATIO)) & (rest < _FEW_EVENTS)
-    text = (
-        "With so strong an effect and so few events to come, one group runs out of subjects at "
-        "risk sooner, and this may be 0.03 too high."
-    )
-    unsettled = (power > 0.1) & (power < 0.97) & np.logical_not(far.where)
-    rare = with_events <= event_split.MOST_WITH_EVENTS
-    yield dk.Notice(strong & unsettled & ~rare & (not predictive), text, kind="doubt")
+    yield dk.Notice.about_conditional_power(power, better, text, exact=True, where=is_rare)
+    text = "The events split unevenly between the groups. Allowing for that"
+    yield dk.Notice.about_conditional_power(power, better, text, where=~is_rare)
 
 
 def _regression_doubt(test: Forecaster, trial: Trial) -> dk.Notice:

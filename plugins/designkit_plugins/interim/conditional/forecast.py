@@ -189,6 +189,17 @@ class Forecaster(Endpoint):
             return self.z_interim * self.standard_error
         return curve.effect_with_z(self.z_interim, self.now(trial))
 
+    def implied_split(self, trial: Trial) -> Split:
+        """Return the split of rare events that the observed hazard ratio, or the z, implies."""
+        events, allocation = self.now(trial).events, trial.nominal_ratio
+        if self.observed is None and self.standard_error is None:
+            null = event_split.share_at(trial.null, allocation)
+            share = np.clip(null + self.z_interim * np.sqrt(null * (1 - null) / events), 0, 1)
+        else:
+            effect = self.effect_so_far(curve_of(self, trial), trial)
+            share = event_split.share_at(trial.null * np.exp(effect), allocation)
+        return Split(share * events, events, allocation, trial.null)
+
     def curve_forecast(
         self, curve: Curve, assume: str, look: InterimState, trial: Trial
     ) -> tuple[Forecast, InterimState]:

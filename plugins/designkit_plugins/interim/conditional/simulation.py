@@ -38,8 +38,7 @@ def simulate_later_z(
     """
     z, fraction = test.look(trial).start(trial)
     shares = (timing - fraction) / (1 - fraction)  # of the future data
-    split = test.split(trial) or implied_split(test, trial)
-    if split:
+    if split := split_to_simulate(test, trial):
         found = _simulate_split(test, split, trial, shares, rng, runs)
     elif (drawn := _simulate_subjects(test, trial, shares, rng, runs)) is not None:
         found = drawn
@@ -56,20 +55,13 @@ def simulate_later_z(
     return (z * np.sqrt(fraction) + found.fresh * np.sqrt(timing - fraction)) / np.sqrt(timing)
 
 
-def implied_split(test: Forecaster, trial: Trial) -> Split | None:
-    """Return the split that an observed hazard ratio or z implies; None unless events are rare."""
-    if not test.keys.takes_split:
-        return None
-    if not test.share_with_events(trial) <= event_split.MOST_WITH_EVENTS:
-        return None
-    events, allocation = test.now(trial).events, trial.nominal_ratio
-    if test.observed is None and test.standard_error is None:
-        null = event_split.share_at(trial.null, allocation)
-        share = np.clip(null + test.z_interim * np.sqrt(null * (1 - null) / events), 0, 1)
-    else:
-        effect = test.effect_so_far(curve_of(test, trial), trial)
-        share = event_split.share_at(trial.null * np.exp(effect), allocation)
-    return Split(share * events, events, allocation, trial.null)
+def split_to_simulate(test: Forecaster, trial: Trial) -> Split | None:
+    """Return the events so far by group, if they are given or rare; else None, to draw subjects."""
+    if split := test.split(trial):
+        return split
+    if test.keys.takes_split and test.share_with_events(trial) <= event_split.MOST_WITH_EVENTS:
+        return test.implied_split(trial)
+    return None
 
 
 def _simulate_split(

@@ -13,7 +13,7 @@ from scipy.special import expit, logit, ndtr
 
 from designkit import Array, Numbers, Trial
 from designkit_plugins.association.logistic_regression import LogisticRegression
-from designkit_plugins.common.event_split import share_at
+from designkit_plugins.common.event_split import mean_hazard_at_events, share_at
 from designkit_plugins.common.protocols import OwnStatistic, ask
 from designkit_plugins.common.skewed import comparison_covariance
 from designkit_plugins.diagnosis.roc import Roc, binormal_variance
@@ -186,8 +186,7 @@ def _curve_of_cox(event_share: Array, trial: Trial) -> Curve:
 
     def unit_information(effect: Array, progress: Numbers = 1.0) -> Array:
         """Return the mean information of an event, over this first part of the events."""
-        share = np.clip(event_share * progress, 1e-6, 1 - 1e-6)
-        kept = -(1 - share) * np.log1p(-share) / share
+        kept = 1 - mean_hazard_at_events(event_share * progress)
         first = share_at((trial.null * np.exp(effect)) ** kept, trial.nominal_ratio)
         return first * (1 - first)
 
