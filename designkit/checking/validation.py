@@ -132,9 +132,18 @@ def _deviations(got: Any, expected: Any, tolerance: float | None) -> Iterator[tu
     if isinstance(expected, list) and isinstance(got, list) and len(got) == len(expected):
         for pair in zip(got, expected, strict=True):
             yield from _deviations(*pair, tolerance)
-    elif isinstance(expected, list) or not isinstance(got, int | float):
+    elif not isinstance(got, int | float) or not _is_number(expected):
         yield 0.0, got == expected
     else:
         default = 0.0 if isinstance(got, int) else 1e-6 * max(1.0, abs(float(expected)))
         deviation = abs(got - float(expected))
         yield deviation, deviation <= (default if tolerance is None else tolerance)
+
+
+def _is_number(value: Any) -> bool:
+    """Return whether a value is a number, or the text of one: YAML reads 1e-3 as text."""
+    try:
+        float(value)
+    except (TypeError, ValueError):
+        return False
+    return True

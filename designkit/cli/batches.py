@@ -489,6 +489,8 @@ def validate(output: Path | None) -> int:
     from designkit.presenting.documents.renderers import RENDERERS, as_markdown
     from designkit.presenting.documents.validation_report import validation_report, validation_table
 
+    if output is not None and output.suffix.lower() not in ("", ".txt", ".markdown"):
+        api.suffix_of(output, RENDERERS)
     Batch([], [], None, output)  # checks the output before the work
     found = validation.validate()
     lines = [*tabulated(validation_table(found), widest=46), ""] if found.sources else []

@@ -52,6 +52,14 @@ def test_validate_reports_by_source_and_writes_a_dated_document(cli, write, monk
     assert "PASSED" in document
 
 
+def test_validate_refuses_a_format_that_it_cannot_write(cli, write):
+    write("x.pdf", "kept")
+    run = cli("validate", "-o", "x.pdf")
+    assert run.exit_code
+    assert ".docx" in run.stderr
+    assert Path("x.pdf").read_text("utf-8") == "kept"
+
+
 @pytest.mark.parametrize(
     ("plugin", "cases", "fault"),
     [
@@ -59,8 +67,9 @@ def test_validate_reports_by_source_and_writes_a_dated_document(cli, write, monk
         (WITH_CASES, CASE.replace("n1: 63", "power: 0.8013", 1), "power should be 0.8013"),
         (WITH_CASES, CASE.replace("n1: 63", "error: invalid"), "expected the error"),
         (WITH_CASES, CASE.replace("n1: 63", ""), "expects nothing"),
+        (WITH_CASES, CASE.replace("n1: 63", "n1: many"), "n1 should be many, and is 63"),
     ],
-    ids=["faulty formula", "slightly off", "no error", "empty case"],
+    ids=["faulty formula", "slightly off", "no error", "empty case", "word for a number"],
 )
 def test_validate_fails_when_a_figure_is_off(cli, write, monkeypatch, plugin, cases, fault):
     def without_built_ins(path):
