@@ -16,9 +16,9 @@ CONFOUNDED = {"design": "confounders", "r_squared_others": 0.4}
 RARE_EXPOSURE = {"test": "two-proportions", "p2": 0.2, "odds_ratio": 3, "n1": 60, "n2": 240}
 
 
-def better_power(keys):
+def better_power(keys, at=0):
     notices = dk.solve(**keys).notices
-    return next(x.figures["better"] for x in notices if "better" in (x.figures or ()))
+    return [x.figures["better"] for x in notices if "better" in (x.figures or ())][at]
 
 
 def t_of_last(columns, y):
@@ -135,6 +135,22 @@ def test_the_fits_are_those_of_statsmodels():
         assert cox[run] == pytest.approx([theirs.params[0], theirs.bse[0]], rel=2e-3)
         theirs = sm.GLM(counts[run], with_intercept[run].T, sm.families.Poisson()).fit()
         assert poisson[run] == pytest.approx([theirs.params[0], theirs.bse[0]], rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("hazard_ratio", "n1", "n2", "events"),
+    [(2.5, 27, 27, 54), (0.5, 30, 120, 150), (3, 60, 20, 56)],
+)
+def test_common_events_deplete_the_risk_sets_of_a_cox_regression(hazard_ratio, n1, n2, events):
+    rng, exposed = np.random.default_rng(4), np.repeat([1.0, 0.0], [n1, n2])
+    shape, shift = (3000, n1 + n2), np.sqrt(0.25 / exposed.var())
+    x = np.stack(np.broadcast_arrays(exposed, rng.normal(size=shape) + shift * exposed), axis=1)
+    time = rng.exponential(size=shape) / hazard_ratio**exposed
+    estimate, error = fit_cox(x, time, time <= np.sort(time)[:, [events - 1]], np.zeros(2))
+    keys = {"test": "log-rank", "hazard_ratio": hazard_ratio, "n1": n1, "n2": n2}
+    keys |= CONFOUNDED | {"r_squared_others": 0.2, "event_probability": events / (n1 + n2)}
+    real = np.mean(np.abs(estimate) > 1.96 * error)
+    assert better_power(keys, at=-1) == pytest.approx(real, abs=0.025)
 
 
 @pytest.mark.parametrize(("p1", "real"), [(0.02, 0.77), (0.012, 0.74), (0.004, 0.42)])

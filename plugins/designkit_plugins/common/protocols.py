@@ -1,13 +1,13 @@
-"""Optional methods that some built-in designs ask of a test, beyond the public contract."""
+"""Optional members that some built-in designs ask of a test, beyond the public contract."""
 
 from __future__ import annotations  # so that numpy.random is imported only to simulate
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
-from designkit import Array, Trial, protocols
+from designkit import Array, Numbers, Trial, protocols
 
 Returned = TypeVar("Returned")
 
@@ -74,6 +74,17 @@ class Dated(Protocol):
         return None
 
 
+class CoxModel(Protocol):
+    """A test of two survival curves, which a Cox model can estimate the hazard ratio of."""
+
+    def cox_information_at(self, trial: Trial, hazard_ratio: Array) -> Array | None:
+        """Return the real sample's mean information on the log hazard ratio, if this one is true.
+
+        The events stay as planned. Return None unless the hazards are proportional.
+        """
+        return None
+
+
 class Count(NamedTuple):
     """A binomial count, whose share rises with the effect."""
 
@@ -102,3 +113,50 @@ def ask(test: Any, method: Callable[..., Returned], *arguments: Any) -> Returned
     """Call the test's own version of a protocol's method, or else the protocol's default."""
     own = getattr(test, method.__name__, None)
     return own(*arguments) if callable(own) else method(test, *arguments)
+
+
+@runtime_checkable
+class OnScale(Protocol):
+    """A comparison of two proportions, which can be made on several scales."""
+
+    @property
+    def scale_name(self) -> str:
+        """The scale of the analysis: "difference", "ratio" or "odds"."""
+
+
+@runtime_checkable
+class Overdispersed(Protocol):
+    """A test of counts, whose variance is mean + ``dispersion`` times the squared mean."""
+
+    dispersion: Array
+
+
+@runtime_checkable
+class FollowedForTime(Protocol):
+    """A test of rates, whose counts are those of some time at risk."""
+
+    @property
+    def mean_exposure(self) -> Numbers:
+        """The subjects' mean time at risk, at the final analysis."""
+
+
+@runtime_checkable
+class SdByGroup(Protocol):
+    """A test of means that can be given an SD for each group."""
+
+    sd1: Array  # None where one SD is given for both
+
+
+def scale_of(test: object) -> str | None:
+    """Return the scale on which a test compares two proportions, or None for another test."""
+    return test.scale_name if isinstance(test, OnScale) else None
+
+
+def dispersion_of(test: object) -> Numbers:
+    """Return the dispersion of a test's counts, or 0, which is Poisson, if it declares none."""
+    return test.dispersion if isinstance(test, Overdispersed) else 0.0
+
+
+def mean_exposure_of(test: object) -> Numbers:
+    """Return the mean time at risk of a test's subjects, or 1 if it declares none."""
+    return test.mean_exposure if isinstance(test, FollowedForTime) else 1.0

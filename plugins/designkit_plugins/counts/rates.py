@@ -16,7 +16,14 @@ from designkit_plugins.common.aims import aims_at_power
 from designkit_plugins.common.drawing import Statistic
 from designkit_plugins.common.mixtures import UNMIXED, as_randomised
 from designkit_plugins.common.phrases import timeline
-from designkit_plugins.common.protocols import Dated, MovableMeans, OwnStatistic, PartlyExplainable
+from designkit_plugins.common.protocols import (
+    Dated,
+    FollowedForTime,
+    MovableMeans,
+    Overdispersed,
+    OwnStatistic,
+    PartlyExplainable,
+)
 from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.common.time_units import time_unit_gaps
 from designkit_plugins.counts import simulation, wald_level
@@ -77,6 +84,8 @@ class Rates(
     OwnStatistic,
     MovableMeans,
     Dated,
+    Overdispersed,
+    FollowedForTime,
 ):
     """Two event rates, from Poisson or negative binomial counts.
 

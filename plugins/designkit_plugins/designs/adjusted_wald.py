@@ -1,20 +1,26 @@
 """The power of the Wald test of a log ratio that is adjusted for one normal confounder.
 
 It is summed over each group's count of events, because the standard error depends on those counts,
-and a group without events has no estimate.
+and a group without events has no estimate. In a Cox regression, the information also depends on who
+is still at risk, which the counts do not tell. A normal approximation gives the change for that.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import gammaln, logit, ndtr, softmax, xlog1py, xlogy
+from scipy.special import gammaln, logit, ndtr, softmax
 
 import designkit as dk
 from designkit import Array, Numbers, Trial
-from designkit_plugins.common.event_split import control_hazard
+from designkit_plugins.common.event_split import control_hazard, share_at
+from designkit_plugins.common.protocols import CoxModel, ask, dispersion_of, mean_exposure_of
+from designkit_plugins.proportions.binomial import counts_around_mean
 
-_OFFSETS = np.arange(-14, 15)[:, None]  # the counts that are summed, in steps from the mean
-_STEPS_PER_SD = 3
+_STEPS_EACH_WAY, _STEPS_PER_SD = 14, 3  # of the counts that are summed, from their mean
+_BOUNDARY_STEPS = 4  # of the iteration for the estimate that is just significant
+_LARGEST_LOG_RATIO = 6.0  # reached where no estimate is significant
 
 
 class _Counts(NamedTuple):
@@ -27,21 +33,74 @@ class _Counts(NamedTuple):
 
 
 def wald_power(test: Any, seen: Trial, odds: Numbers) -> Array:
-    """Return the power, where ``odds`` is R² / (1 - R²) for the exposure on the confounder.
+    """Return the adjusted Wald test's power, or NaN for survival with non-proportional hazards.
+
+    ``odds`` is R² / (1 - R²), for the regression of the exposure on the confounder.
+    """
+    by_counts = _power_by_counts(test, seen, odds)
+    if dk.abilities(test).outcome_kind != "time-to-event" or not seen.sample.subjects_known:
+        return by_counts
+    ratio = test.effect().value
+    if ask(test, CoxModel.cox_information_at, seen, ratio) is None:
+        return by_counts * np.nan
+    first, second = _events(test, seen, ratio)
+
+    def from_counts(hazard_ratio: Array) -> Array:
+        """Return the information as the sum over counts takes it, with no depletion."""
+        share = share_at(hazard_ratio / ratio, first / second)
+        return (first + second - 1) * share * (1 - share)
+
+    real, assumed = (
+        _normal_power(information, np.log(ratio), seen, odds)
+        for information in (partial(test.cox_information_at, seen), from_counts)
+    )
+    return np.clip(by_counts + real - assumed, 0, 1)
+
+
+def _added_variance(seen: Trial, odds: Numbers, crude: Array, information: Array) -> Array:
+    """Return what adjusting adds to the ``crude`` variance of the log ratio.
 
     The adjusted estimate is the crude one, less the confounder's slope times the distance between
-    the groups' means of it. That slope is estimated with the information of both groups.
+    the groups' means of it. That slope has the ``information`` of both groups. The squared distance
+    follows from ``odds``, and chance imbalance adds the crude variance to it.
     """
-    sample = seen.sample
-    share = sample.groups[0].subjects / sample.subjects
+    share = seen.sample.groups[0].subjects / seen.sample.subjects
+    return (odds / (share * (1 - share)) + crude) / information
+
+
+def _normal_power(
+    information: Callable[[Array], Array], true: Array, seen: Trial, odds: Numbers
+) -> Array:
+    """Return a Cox regression's power, for a normal estimate of the ``true`` log hazard ratio.
+
+    ``information`` gives the unadjusted information, as a function of the estimated ratio.
+    """
+    events = np.asarray(seen.sample.events)
+
+    def standard_error(log_ratio: Array) -> Array:
+        crude = 1 / information(np.exp(log_ratio))
+        return np.sqrt(crude + _added_variance(seen, odds, crude, events))
+
+    def tail(sign: int, null: Array) -> Array:
+        """Return the probability that the estimate passes the one that is just significant."""
+        boundary = np.log(null) + 0 * true
+        for _ in range(_BOUNDARY_STEPS):
+            boundary = np.log(null) + sign * seen.critical_z * standard_error(boundary)
+            boundary = np.clip(boundary, -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO)
+        return ndtr(sign * (true - boundary) / standard_error((true + boundary) / 2))
+
+    return seen.power_from_tails(tail)
+
+
+def _power_by_counts(test: Any, seen: Trial, odds: Numbers) -> Array:
+    """Return the power as a sum over the possible counts of events in both groups."""
     first, second = _groups(test, seen)
     total = np.zeros(())
     for chance, estimate, information, blur in zip(*first, strict=True):
         exists = (information > 0) & (second.information > 0)
         own, other = (np.where(exists, x, 1) for x in (information, second.information))
         crude_variance = 1 / own + 1 / other
-        # The last term is the chance imbalance of the confounder.
-        added = (odds / (share * (1 - share)) + crude_variance) / (own + other)
+        added = _added_variance(seen, odds, crude_variance, own + other)
         boundary = seen.critical_z * np.sqrt(crude_variance + added)
         crude, noise = estimate - second.estimate, np.sqrt(added + blur + second.blur)
         rejects = sum(
@@ -64,7 +123,7 @@ def _groups(test: Any, seen: Trial) -> list[_Counts]:
     pairs = zip(groups, test.group_moments().means, strict=True)
     if abilities.outcome_kind == "binary":
         return [_binomial(group.subjects * rows, p) for group, p in pairs]
-    time, dispersion = getattr(test, "mean_exposure", 1.0), getattr(test, "dispersion", 0.0)
+    time, dispersion = mean_exposure_of(test), dispersion_of(test)
     return [
         _counts(x.subjects * rate * time * rows, rate, dispersion / x.subjects) for x, rate in pairs
     ]
@@ -88,26 +147,25 @@ def _events(test: Any, seen: Trial, ratio: Array) -> list[Any]:
     return [events * exposed, events * (1 - exposed)]
 
 
-def _lattice(mean: Array, variance: Array) -> tuple[Array, Array]:
-    """Return whole numbers around the mean, and the variance of those within one step."""
+def _step(variance: Array) -> tuple[Array, Array]:
+    """Return the whole step between the counts that are summed, and the variance within a step."""
     step = np.maximum(np.round(np.sqrt(variance) / _STEPS_PER_SD), 1)
-    return np.round(mean) + step * _OFFSETS, (step**2 - 1) / 12
+    return step, (step**2 - 1) / 12
 
 
 def _binomial(n: Array, p: Numbers) -> _Counts:
-    """Return the counts of a binary outcome in n subjects."""
-    lattice, within = _lattice(n * p, n * p * (1 - p))
-    count = np.clip(lattice, 0, n)
-    logs = xlogy(count, p) + xlog1py(n - count, -p) - gammaln(count + 1) - gammaln(n - count + 1)
+    """Return the possible counts of a binary outcome in n subjects, with their log odds."""
+    step, within = _step(n * p * (1 - p))
+    count, chance = counts_around_mean(n, p, step, _STEPS_EACH_WAY)
     information = count * (1 - count / n)
     estimate = logit(np.where(information > 0, count / n, 0.5))
-    chance = softmax(np.where(count == lattice, logs, -np.inf), axis=0)
     return _Counts(chance, estimate, information, within / np.maximum(information, 1) ** 2)
 
 
 def _counts(mean: Array, rate: Numbers, dispersion: Numbers) -> _Counts:
     """Return a group's negative binomial total, whose variance is mean + dispersion mean²."""
-    lattice, within = _lattice(mean, mean + dispersion * mean**2)
+    step, within = _step(mean + dispersion * mean**2)
+    lattice = np.round(mean) + step * np.arange(-_STEPS_EACH_WAY, _STEPS_EACH_WAY + 1)[:, None]
     count, size = np.maximum(lattice, 0), 1 / np.maximum(dispersion, 1e-6 / mean)
     logs = gammaln(count + size) - gammaln(count + 1) - count * np.log1p(size / mean)
     chance = softmax(np.where(count == lattice, logs, -np.inf), axis=0)

@@ -9,6 +9,7 @@ import numpy as np
 import designkit as dk
 from designkit import Array, Numbers, Trial
 from designkit_plugins.common.aims import aims_at_power
+from designkit_plugins.common.protocols import scale_of
 
 BASELINE = "the baseline"  # the name of that adjustment in a sample, so that it is made once
 NONLINEAR = ("binary", "categorical", "time-to-event")  # kinds of outcome
@@ -104,7 +105,7 @@ def nonlinear_doubts(test: dk.Test, seen: Trial, explained: Numbers) -> Iterator
         lost = np.minimum(squared_effect * (_CURVE_LOSS + own.mixture * (1 - own.mixture)), 1)
         worse = worse.with_variance((1 + odds * lost) * fitted, group=group)
     reason = "One linear adjustment gains less than this where the groups differ so much."
-    if not aims_at_power(seen) and getattr(test, "scale_name", None) == "ratio":
+    if not aims_at_power(seen) and scale_of(test) == "ratio":
         worse = worse.with_variance(_risk_ratio_factor(test, seen, odds))
     yield sharpest_doubt(test, seen, worse, reason, where=explained > 0)
 

@@ -13,6 +13,7 @@ from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common import drawing
 from designkit_plugins.common.aims import aims_at_power
 from designkit_plugins.common.mixtures import UNMIXED, mixed, with_exact_mixture
+from designkit_plugins.common.protocols import dispersion_of, mean_exposure_of, scale_of
 from designkit_plugins.common.t_tests import pooled_variance, satterthwaite_df
 
 _HAYES = (
@@ -149,7 +150,7 @@ class ClusterMeans(protocols.Described, protocols.Estimates, protocols.Simulated
         yield dk.Notice(given & np.isnan(means[1]), text, "between_cv")
         text = "a group with a mean or a proportion of 0 has no variance. Give another."
         yield dk.Notice(variances[0] * variances[1] == 0, text, "between_cv")
-        if getattr(self.subject_test, "scale_name", None) == "odds":
+        if scale_of(self.subject_test) == "odds":
             text = (
                 "cluster means are tested as a difference or a ratio. Use another scale, or "
                 "{key icc}."
@@ -186,8 +187,8 @@ class ClusterMeans(protocols.Described, protocols.Estimates, protocols.Simulated
         if kind == "binary":
             return drawing.cluster_shares(mean, cv**2 * mean / (1 - mean), sizes, level, rng)
         if kind == "count":
-            time = float(getattr(self.subject_test, "exposure", 1.0))
-            dispersion = float(getattr(self.subject_test, "dispersion", 0.0))
+            time = float(mean_exposure_of(self.subject_test))
+            dispersion = float(dispersion_of(self.subject_test))
             return drawing.cluster_counts(mean * time, cv**2, dispersion, sizes, level, rng) / time
         return rng.normal(mean * (1 + cv * level), np.sqrt(variance / sizes))
 
@@ -196,7 +197,7 @@ class ClusterMeans(protocols.Described, protocols.Estimates, protocols.Simulated
         if not self.effect().ratio:
             return dk.Scores(data - null * first)
         slope = float(np.mean(self._subject_moments.means[0]))
-        if getattr(self.subject_test, "scale_name", None) == "odds":
+        if scale_of(self.subject_test) == "odds":
             if null == 1:
                 return dk.Scores(data, slope=slope * (1 - slope))
             return dk.Scores(

@@ -12,6 +12,7 @@ import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common import regression
 from designkit_plugins.common.aims import aims_at_power
+from designkit_plugins.common.protocols import dispersion_of, mean_exposure_of, scale_of
 from designkit_plugins.common.references import HSIEH
 from designkit_plugins.designs import adjustment
 from designkit_plugins.designs.adjusted_wald import wald_power
@@ -70,9 +71,7 @@ class Confounders(protocols.ChangesSample, protocols.DescribedDesign, protocols.
         fits: Any = effect.ratio and not getattr(test, "hazard_ratios", None)
         if kind == "binary":  # without a margin, every scale has the same null hypothesis
             is_plain = aims_at_power(seen) and seen.alternative != "equivalence"
-            fits = getattr(test, "scale_name", None) == "odds" or (
-                is_plain and seen.null == effect.null
-            )
+            fits = scale_of(test) == "odds" or (is_plain and seen.null == effect.null)
         is_alone = np.isclose(seen.variance_factor, self._factor) & (seen.mixture is None)
         return np.asarray(fits & is_alone & np.logical_not(getattr(test, "is_weighted", False)))
 
@@ -94,11 +93,8 @@ class Confounders(protocols.ChangesSample, protocols.DescribedDesign, protocols.
         if not (aims_at_power(trial.seen) and is_fitted.any()):
             yield doubt
             return
-        wald, better = wald_power(test, trial.seen, self._factor - 1), doubt.values["better"]
-        if dk.abilities(test).outcome_kind == "time-to-event" and trial.sample.subjects_known:
-            # One figure leaves out that the risk sets change, and the other that events are few.
-            wald = np.minimum(wald, better)
-        better = np.where(is_fitted, wald, better)
+        wald = wald_power(test, trial.seen, self._factor - 1)
+        better = np.where(is_fitted & ~np.isnan(wald), wald, doubt.values["better"])
         claimed = test.power(trial.seen)
         yield dk.Notice.about_power(trial.seen, claimed, better, reason, error="either")
 
@@ -137,7 +133,7 @@ class Confounders(protocols.ChangesSample, protocols.DescribedDesign, protocols.
         analysis = "{analysis}, adjusted for the confounders by linear regression"
         if self._fits_ratio(test, trial.seen):
             model = _MODELS[dk.abilities(test).outcome_kind]
-            model = "negative binomial" if getattr(test, "dispersion", 0) else model
+            model = "negative binomial" if dispersion_of(test) else model
             analysis = f"Wald test in a {model} regression, adjusted for confounders"
         name = "design that adjusts for confounders"
         return dk.Words(name, details=details, references=(HSIEH,), analysis=analysis)
@@ -168,8 +164,8 @@ class Confounders(protocols.ChangesSample, protocols.DescribedDesign, protocols.
         if kind == "binary":
             found = regression.fit_logistic(with_intercept, data, start)
         elif kind == "count":
-            counts = data * getattr(test, "mean_exposure", 1.0)
-            start[-1], dispersed = np.log(counts.mean() or 1), getattr(test, "dispersion", 0) > 0
+            counts = data * mean_exposure_of(test)
+            start[-1], dispersed = np.log(counts.mean() or 1), dispersion_of(test) > 0
             found = regression.fit_counts(with_intercept, counts, start, dispersed=dispersed)
         else:
             time, died = np.where(present, data[..., 0], -1), present & (data[..., 1] > 0)

@@ -6,6 +6,7 @@ import attrs
 
 import designkit as dk
 from designkit import Array, Trial, protocols
+from designkit_plugins.common.protocols import SdByGroup
 from designkit_plugins.designs.welch import welch_doubts
 
 _ROBERTS = (
@@ -51,8 +52,8 @@ class TreatedInGroups(protocols.ChangesSample, protocols.DescribedDesign):
         text = "The SD in {group1} is taken to include the variation between its clusters."
         remedy = "If that variation adds to the SD, the study needs more subjects."
         is_continuous = dk.abilities(test).outcome_kind == "continuous"
-        has_one_sd = is_continuous and getattr(test, "sd1", None) is None
-        yield dk.Notice(has_one_sd, text, kind="assumption", remedy=remedy)
+        has_two_sds = isinstance(test, SdByGroup) and test.sd1 is not None
+        yield dk.Notice(is_continuous and not has_two_sds, text, kind="assumption", remedy=remedy)
         yield from welch_doubts(test, trial.seen)
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, dk.Numbers]:

@@ -8,6 +8,7 @@ from scipy.special import betaincinv, ndtr, ndtri
 import designkit as dk
 from designkit import Array, Numbers, Trial
 from designkit_plugins.common.aims import aims_at_power
+from designkit_plugins.common.protocols import dispersion_of, scale_of
 from designkit_plugins.common.t_tests import satterthwaite_df
 
 # Gauss-Hermite nodes and weights, over the normal scores of a beta variable.
@@ -70,10 +71,10 @@ def _skewness_term(test: dk.Test, seen: Trial, sign: int, null: Array) -> Number
         return 0.0
     control, spread = (each[1] for each in abilities.group_moments(test))
     treated, weight = (null * control, null) if effect.ratio else (control + null, 1.0)
-    if getattr(test, "scale_name", None) == "odds":
+    if scale_of(test) == "odds":
         treated, weight = treated / (1 - control + treated), 1.0
     binary = abilities.outcome_kind == "binary"
-    curvature = -1 if binary else getattr(test, "dispersion", 0.0)  # of the variance in the mean
+    curvature = -1 if binary else dispersion_of(test)  # of the variance in the mean
     second = third = fourth = np.zeros(())
     for mean, times, group in zip(
         (treated, control), (1, -weight), seen.sample.groups, strict=True

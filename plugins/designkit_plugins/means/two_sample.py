@@ -14,6 +14,7 @@ from designkit import Array, Numbers, Trial
 from designkit_plugins.common import drawing, identities
 from designkit_plugins.common.mixtures import variances_of_means
 from designkit_plugins.common.phrases import EFFECT_SIZE, ESTIMATED_SD
+from designkit_plugins.common.protocols import SdByGroup
 from designkit_plugins.common.references import OWEN
 from designkit_plugins.common.t_tests import pooled_variance, satterthwaite_df
 from designkit_plugins.means import formulas
@@ -42,7 +43,7 @@ def _relative_change_key(name: str, sign: float) -> Any:
 
 
 @attrs.frozen
-class TwoSample(drawing.FromTotals, formulas.MeanTest):
+class TwoSample(drawing.FromTotals, formulas.MeanTest, SdByGroup):
     """Two independent means (pooled t, Welch or z test)."""
 
     name = "two-sample"

@@ -12,7 +12,7 @@ import designkit as dk
 from designkit import Array
 from designkit_plugins.common import identities
 from designkit_plugins.common.drawing import cluster_shares
-from designkit_plugins.common.protocols import BuiltinTest, MovableMeans
+from designkit_plugins.common.protocols import BuiltinTest, MovableMeans, OnScale
 from designkit_plugins.proportions.scales import SCALES
 
 _EFFECT_KEYS = [scale.key for scale in SCALES.values()]
@@ -37,7 +37,7 @@ def snap_to_bounds(share: Array, origin: Array) -> Array:
 
 
 @attrs.frozen
-class ProportionPair(BuiltinTest, MovableMeans):
+class ProportionPair(BuiltinTest, MovableMeans, OnScale):
     """The keys of two proportions, which their test and their interval share."""
 
     sizes = dk.TwoGroups()

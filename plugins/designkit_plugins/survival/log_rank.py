@@ -20,7 +20,7 @@ from designkit_plugins.common.entry import dates_of_information
 from designkit_plugins.common.event_split import MOST_WITH_EVENTS, control_hazard, share_at
 from designkit_plugins.common.mixtures import mixed, with_exact_mixture
 from designkit_plugins.common.phrases import timeline
-from designkit_plugins.common.protocols import Count, Dated, ExactlyCounted, OwnStatistic
+from designkit_plugins.common.protocols import Count, CoxModel, Dated, ExactlyCounted, OwnStatistic
 from designkit_plugins.common.roots import increasing_root
 from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.proportions.binomial import at_least, critical_count
@@ -118,6 +118,7 @@ class LogRank(
     OwnStatistic,
     Dated,
     ExactlyCounted,
+    CoxModel,
 ):
     """Two survival curves (log-rank test, weighted or not), sized in events and subjects.
 
@@ -284,14 +285,20 @@ class LogRank(
         ratio = self.ratio if ratio is None else ratio
         if not trial.sample.subjects_known or self.assumes_follow_up:
             return share_at(ratio, trial.ratio) + np.zeros_like(events)
+        model, date = self._model_until(trial, np.maximum(events, 1), ratio)
+        first, second = _expected_events(model, trial, date)
+        return first / (first + second)
+
+    def _model_until(
+        self, trial: Trial, events: Numbers, ratio: Array
+    ) -> tuple[SurvivalModel, Array]:
+        """Return the model at this constant hazard ratio, and its date of so many events."""
         # The group whose survival is given keeps it at any ratio, and the control if both are.
         test = self if self.hazard_ratio is None else attrs.evolve(self, hazard_ratio=ratio)
         hazards = attrs.evolve(test.hazards, ratios=(ratio,), ratio_breaks=())
         model = attrs.evolve(self.model(), hazards=hazards)
-        # Events that a hypothesis never expects are split as all its events are.
-        date = np.fmin(_date_of_events(model, trial, np.maximum(events, 1)), _far_date(model))
-        first, second = _expected_events(model, trial, date)
-        return first / (first + second)
+        # Where those events are never expected, the date is one by which all events have occurred.
+        return model, np.fmin(_date_of_events(model, trial, events), _far_date(model))
 
     def stage_shares(
         self, trial: Trial, events: Array, ratio: Array | None = None, start: Numbers = 0
@@ -337,6 +344,16 @@ class LogRank(
         """Return a Cox model's information at the true hazard ratio, in a large trial."""
         score = self.score(trial, self.ratio)
         return trial.events * score.variance / score.events
+
+    def cox_information_at(self, trial: Trial, hazard_ratio: Array) -> Array | None:
+        """Return the real sample's mean information at this ratio; None unless it is constant."""
+        if not self.proportional:
+            return None
+        sample, events = trial.sample, np.asarray(trial.sample.events)
+        first, second = (group.subjects for group in sample.groups)
+        options = ScoreOptions(first / sample.subjects, hazard_ratio, 0.0, 0.0)
+        score = LogRankScore(*self._model_until(trial, events, hazard_ratio), options)
+        return events * score.variance_among((first, second)) / score.events
 
     def _cox_variance(self, trial: Trial) -> Array:
         """Return the mean of a Cox model's estimated variance of the log hazard ratio.
