@@ -299,7 +299,11 @@ class Rates(
         yield dk.Notice(unfit, text, "accrual_time")
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Warn of default exposure or dispersion, few events, and an inaccurate level or power."""
+        """Warn of default exposure or dispersion, few events, and an inaccurate level or power.
+
+        For an interval, it warns of low coverage. With clusters, it warns of a dispersion below
+        what their ICC implies.
+        """
         text = "Each subject is taken to be followed for one unit of time: that of the rate."
         yield dk.Notice.about_default("exposure", text, "For another time, give {key exposure}.")
         text = "The counts are taken to be Poisson. Overdispersed counts need more subjects."
@@ -349,9 +353,10 @@ class Rates(
     def level_doubt_with_looks(
         self, trial: Trial, timing: Array, z: Array, spent: Array
     ) -> dk.Notice:
-        """Doubt the level of looks at these fractions and boundaries, each as (looks, scenarios).
+        """Return a warning where the type I error rate over all interim looks is above alpha.
 
-        The alpha ``spent`` at each look rises in proportion to that look's own true level.
+        The alpha ``spent`` at each look rises in proportion to that look's own true level. The
+        fractions, boundaries and alphas are each (looks, scenarios).
         """
         can_stop = spent > 0
         z, timing = np.where(can_stop, z, 0.0), np.where(can_stop, timing, 1.0)
@@ -367,7 +372,10 @@ class Rates(
         return "With so few subjects or events at an analysis, the Wald statistic is not normal."
 
     def _level_doubt(self, trial: Trial, level: Array) -> dk.Notice:
-        """Doubt a true level above alpha, except with clusters, which a t test analyses."""
+        """Return a warning where this true type I error rate is above alpha.
+
+        It does not apply to clusters, which a t test analyses.
+        """
         return dk.Notice.about_level(
             trial,
             level,
@@ -394,9 +402,10 @@ class Rates(
         return trial.power_from_tails(tail)
 
     def _cluster_dispersion_doubt(self, trial: Trial) -> dk.Notice:
-        """Doubt a dispersion that is less than the clusters' ICC implies.
+        """Return a warning where the dispersion is less than the clusters' ICC implies.
 
-        Clusters whose rates differ add to the Poisson variance.
+        Clusters whose rates differ add to the Poisson variance. The warning gives the power or the
+        width with that variance.
         """
         wider = trial
         for number, group in enumerate(trial.sample.groups):

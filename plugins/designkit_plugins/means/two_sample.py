@@ -108,6 +108,7 @@ class TwoSample(drawing.FromTotals, formulas.MeanTest, SdByGroup):
 
     @property
     def t_based(self) -> bool:
+        """Whether the method is a t test, pooled or Welch's, and not the z test."""
         return self.method != "z"
 
     def _variances_of_means(self, trial: Trial) -> tuple[Array, Array]:
@@ -248,6 +249,7 @@ class TwoSample(drawing.FromTotals, formulas.MeanTest, SdByGroup):
         }
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's description of the chosen test, its assumptions and group means."""
         variances = {"z": ", with known standard deviation", "t": ", with one pooled variance"}
         variance = "" if trial.uneven else variances.get(self.method, "")
         notes = f"{{Outcome}} is taken to be normally distributed{variance}."

@@ -419,7 +419,10 @@ class LogRank(
         return np.max([_exact_power(share, trial) for share in shares], axis=0)
 
     def exact_level_doubt(self, trial: Trial, level: Array, where: Array | bool) -> dk.Notice:
-        """Doubt the exact test where depletion or loss takes its true level above alpha."""
+        """Return a warning where the exact test's true type I error rate is above alpha.
+
+        Earlier events and losses cause that, as they change the numbers at risk.
+        """
         reason = (
             "Earlier events or losses move the numbers at risk away from the allocation ratio, "
             "which the exact test assumes, so the events should be analysed by person-time."
@@ -573,7 +576,10 @@ class LogRank(
         yield from self.model_warnings()
 
     def _depletion_doubts(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Doubt the exact test, whose events are taken to be rare, by the follow-up assumed."""
+        """Warn where events are too common for the exact test, by the follow-up assumed.
+
+        Otherwise, warn where depletion of the risk set changes its type I error rate or power.
+        """
         common = _common_events(trial)
         yield attrs.evolve(common, text=f"The method {common.text}", kind="doubt")
         no_time: dict[str, Any] = {"at_time": None}
@@ -591,7 +597,10 @@ class LogRank(
         return mean, sd, ndtr((np.asarray(trial.sample.events) - 0.5 - mean) / sd)
 
     def _shortfall_doubt(self, trial: Trial) -> dk.Notice:
-        """Doubt the power or width where the hazard ends at 0, so the events may fall short."""
+        """Return a warning where the hazard falls to 0, so the events may never be reached.
+
+        It gives the power or the width that allows for that.
+        """
         (mean, sd, chance), planned = self._events_ever(trial), trial.sample.events
         shares = [np.clip(np.round(mean + sd * z), 1, planned) / planned for z in _NORMAL_SCORES]
         reason = "The risk ends, so {chance:.0%} of such trials never reach the events."
@@ -603,7 +612,7 @@ class LogRank(
         return dk.Notice.about_power(trial, claimed, better, reason, values={"chance": chance})
 
     def _doubts(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Doubt the normal approximation where events are few, or a better formula differs."""
+        """Warn where events are few, or a more accurate formula gives another power or width."""
         text = "The normal approximation is doubtful with {count:.0f} events."
         yield dk.Notice.about_count(np.asarray(trial.sample.events), "ranked-events", text)
         if not aims_at_power(trial):
@@ -634,7 +643,7 @@ class LogRank(
         )
 
     def _uneven_split_doubt(self, trial: Trial) -> dk.Notice:
-        """Doubt a closed formula's power, as it ignores that events split unevenly by group.
+        """Return a warning where a closed formula's power is off, as events split unevenly.
 
         The true power lies between Schoenfeld's and that of rare events.
         """
@@ -836,7 +845,7 @@ class LogRank(
 
 
 def _common_events(trial: Trial) -> dk.Notice:
-    """Return a notice where too many of the subjects have an event for the exact test."""
+    """Return the error for an exact test in which too many of the subjects have an event."""
     share = np.asarray(trial.sample.events) / trial.sample.subjects
     text = (
         f"binomial is for rare events, in at most {MOST_WITH_EVENTS:.0%} of the subjects, and "
