@@ -118,7 +118,7 @@ class Rates(
         "{group2 rate}, per unit of time", above=0, role="baseline", dimension="rate", example=1.6
     )
     exposure: Array = dk.number(
-        "exposure time, of each subject; by default 1, unless it follows from the calendar",
+        "follow-up per subject, the time at risk; by default 1, unless the calendar gives it",
         above=0,
         default=_default_exposure,
         optional=True,
