@@ -71,9 +71,12 @@ def _attempts(cases: Mapping[AuditCase, Changes], together: int) -> Iterator[_At
     for case, changes in cases.items():
         if id(changes) not in combined:
             combined[id(changes)] = list(_compatible(changes, together))
+        known, priors = case.outputs, case.solution.question.priors
+        if priors:  # a convention cannot compute with a prior in place of a number
+            known = {key: value for key, value in known.items() if key not in priors}
         for names, pairs in combined[id(changes)]:
             with suppress(KeyError, ArithmeticError):  # the scenario lacks what it is made of
-                yield case, names, {k: x(case.outputs) if callable(x) else x for k, x in pairs}
+                yield case, names, {k: x(known) if callable(x) else x for k, x in pairs}
 
 
 def _compatible(changes: Changes, together: int) -> Iterator[tuple[tuple[Convention, ...], Any]]:

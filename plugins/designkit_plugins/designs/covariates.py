@@ -88,7 +88,8 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
         if (most := ask(test, PartlyExplainable.explainable_share)) is not None:
             text = (
                 "covariates explain only the variation between subjects, which at this dispersion "
-                "is {most:.1%} of the variance. Lower this, or give a greater dispersion."
+                "is {most:.1%} of the variance. Lower this, or give a greater "
+                "{key_label dispersion}."
             )
             key = "r_squared" if self.baseline_correlation is None else "baseline_correlation"
             yield dk.Notice(self.explained > most + 1e-12, text, key, {"most": most})
