@@ -75,15 +75,15 @@ def _defaults(catalogue: Catalogue, results: Results, keys: Keys) -> Keys:
 
 
 def _as_given_values(solution: Solution) -> str:
-    """Return the outputs that are keys too as a query string, for when the unknown changes.
+    """Return the numeric outputs as a query string, from which a choice can take a key's value.
 
     It has the effect's `direction` too, unless that is the default one.
     """
-    outputs, parameters = solution.result.outputs, solution.catalogue.parameters
+    outputs = solution.result.outputs
     found = {
         key: value if isinstance(value, int) else f"{value:.6g}"
         for key, value in outputs.items()
-        if key in parameters and isinstance(value, int | float)
+        if isinstance(value, int | float)
     }
     key = solution.question.unknown
     if solution.question.has_target and isinstance(outputs.get(key), float) and outputs[key]:

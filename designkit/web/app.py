@@ -23,7 +23,6 @@ from designkit.web.blank_sheet import blank_sheet
 from designkit.web.draft import Draft
 from designkit.web.form import form_of
 from designkit.web.messages import plain_message
-from designkit.web.refusals import refused_options
 from designkit.web.typing_aids import as_in_a_field
 from designkit.web.worker_pool import SupersededError, WorkerPool
 
@@ -33,6 +32,7 @@ _TOO_LARGE = (
 )
 _KEPT_ANSWERS = 8  # by simulation, so that neither their charts nor adopting one solves again
 _ANSWER, _SIMULATION, _SIMULATED_FIGURES = "answer", "simulation", "simulated figures"  # channels
+_REFUSED = "refused"  # a channel too
 _ANSWER_PARTS = ("pinned", "answer", "text")  # each is a template, and an element of the page
 _BY_SIMULATION = {"power_by": "simulation"}
 _DOCX = "application/vnd.openxmlformats-officedocument.wordprocessingml.document"
@@ -130,7 +130,8 @@ def create_app(pool: WorkerPool, port: int) -> Flask:
     @app.get("/refused")
     def refused() -> Response:
         """Serve the options of the menus that the scenario rules out, with the reasons."""
-        return jsonify(refused_options(Draft.of(_request_keys())))
+        state = (request.args.get(name, "") for name in ("_memory", "_found"))
+        return jsonify(pool.call(channel(_REFUSED), tasks.refused, _request_keys(), *state))
 
     @app.post("/pasted")
     def pasted() -> Response:
@@ -162,7 +163,7 @@ def create_app(pool: WorkerPool, port: int) -> Flask:
     @app.get("/answer")
     def answer() -> Response:
         """Solve the scenario, and serve each part of the page that shows its answer."""
-        pool.cancel(channel(_SIMULATED_FIGURES), channel(_SIMULATION), channel(_ANSWER))
+        pool.cancel(*map(channel, (_SIMULATED_FIGURES, _SIMULATION, _ANSWER, _REFUSED)))
         keys = _request_keys()
         found = remembered(keys) or solved_by(tasks.answer, keys, _ANSWER)
         errors = [each for each in found["messages"] if each.kind == "error"]

@@ -1,33 +1,23 @@
 """Updating the scenario when the user types in a field or changes a menu."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from urllib.parse import parse_qsl
 
 import attrs
 
 from designkit.contract.aims import POWER
 from designkit.contract.common_keys import STATED, STUDY_TYPE
-from designkit.contract.errors import DesignkitError, listed
+from designkit.contract.errors import listed
 from designkit.registry.catalogue import Catalogue
 from designkit.web import starts
 from designkit.web.address import Keys
 from designkit.web.draft import Draft
-from designkit.web.example_values import displaces, example_for
-from designkit.web.form_menus import Form, forms_of, nearest_form
-from designkit.web.outline import (
-    SIZE,
-    aims,
-    catalogue_for,
-    designs_of,
-    input_errors,
-    keys_of_size,
-    unknown_of,
-)
+from designkit.web.example_values import displaces
+from designkit.web.form_menus import forms_of, nearest_form
+from designkit.web.outline import SIZE, aims, catalogue_for, designs_of, new_error, unknown_of
 from designkit.web.revision import Request, revised
 from designkit.web.starts import STARTS, Category
 from designkit.web.typing_aids import with_spec_syntax
-
-_MOST_TRIED = 8  # of the forms of one test or design
 
 
 def initial_draft() -> Draft:
@@ -66,48 +56,26 @@ def after_choice(draft: Draft, controls: Mapping[str, str]) -> Draft:
     draft, changed = after_typing(draft), controls["changed"]
     earlier = draft.values | dict(parse_qsl(controls.get("before", ""), keep_blank_values=True))
     before = {key: text for key, text in earlier.items() if text}
-    catalogue = catalogue_for(before)
+    catalogue, chosen = catalogue_for(before), controls.get(changed, "")
     request = current_request(catalogue, before) if catalogue else Request()
-    request = attrs.evolve(
-        request,
-        unknown=controls.get("unknown", request.unknown),
-        aim=controls.get("aim", request.aim),
-        found=dict(parse_qsl(controls.get("found", ""))),
-    )
+    request = attrs.evolve(request, found=dict(parse_qsl(controls.get("found", ""))))
     if changed in ("start", "kind", "groups", "test"):
-        return _after_choice_of_test(draft, before, request, controls, catalogue)
-    chosen = controls.get(changed, "")
-    if changed == "aim":
-        request = _with_aim(request, catalogue.aim.key if catalogue else "", request.aim)
+        return _after_choice_of_test(catalogue, draft, before, request, controls)
+    if changed == "unknown":
+        request = attrs.evolve(request, unknown=chosen)
+    elif changed == "aim":
+        request = request.with_aim(chosen)
     elif changed == "stated":
         request = attrs.evolve(request, stated=chosen)
-    elif changed.startswith("form"):
+    elif changed.startswith(("form", "size")):
         request = attrs.evolve(request, form=tuple(chosen.split()))
-    elif catalogue and changed == "size":
-        _give_size_as(catalogue, draft, chosen.split(), request.found)
-    elif catalogue and changed == "offer":
-        _apply_offer(catalogue, draft, dict(parse_qsl(chosen)))
-        before["test"] = draft.values["test"]  # a test that is offered takes the same values
     elif catalogue and changed == "field":
         request = _with_field(catalogue, draft, request, chosen)
-    return _first_valid(draft, before, request)[0]
-
-
-def _give_size_as(catalogue: Catalogue, draft: Draft, wanted: list[str], found: Keys) -> None:
-    """Replace the keys that give the size by these, with their values in the last answer."""
-    sizes = keys_of_size(catalogue)
-    is_example = not draft.examples.isdisjoint(sizes)
-    draft.drop(*sizes)
-    for key in (key for key in wanted if key in sizes):
-        text = found.get(key) or example_for(catalogue, draft.values, key, wanted)
-        draft.put(key, text, example=is_example or key not in found)
-
-
-def _apply_offer(catalogue: Catalogue, draft: Draft, change: Keys) -> None:
-    """Set the keys that a warning's button offers, in place of any that say the same thing."""
-    for key, text in change.items():
-        draft.drop(*[x for x in draft.values if displaces(catalogue, draft.values, key, x)])
-        draft.put(key, text)
+    elif changed == "offer":
+        for key, text in parse_qsl(chosen):
+            draft.put(key, text)
+        before["test"] = draft.values["test"]  # a test that is offered takes the same values
+    return revised(draft, before, request)
 
 
 def _with_field(catalogue: Catalogue, draft: Draft, request: Request, key: str) -> Request:
@@ -115,47 +83,35 @@ def _with_field(catalogue: Catalogue, draft: Draft, request: Request, key: str) 
 
     A stated size is moved to that key, since the warning asks which count it is.
     """
-    stated = [each for each in draft.values if each.startswith(STATED)]
-    if key.startswith(STATED) and len(stated) == 1:
-        draft.put(key, draft.values[stated[0]], example=stated[0] in draft.examples)
-        draft.drop(*{*stated} - {key})
+    rivals = [x for x in draft.user_values if displaces(catalogue, draft.values, key, x)]
+    if key.startswith(STATED) and rivals:
+        draft.put(key, draft.values.pop(rivals[0]))
+    if key.startswith(STATED):
+        return attrs.evolve(request, stated=key)
     holding = [x for forms in forms_of(catalogue, draft.values) for x in forms.ordered if key in x]
-    return attrs.evolve(request, form=nearest_form(holding, draft.values) if holding else None)
-
-
-def _with_aim(request: Request, old: str, new: str) -> Request:
-    """Return the request with the aim ``new``, which is the unknown too if ``old`` was."""
-    return attrs.evolve(
-        request, aim=new, unknown=new if request.unknown == old else request.unknown
-    )
+    return attrs.evolve(request, form=nearest_form(holding, draft.values) if holding else ())
 
 
 def _after_choice_of_test(
+    catalogue: Catalogue | None,
     draft: Draft,
     before: Keys,
     request: Request,
     controls: Mapping[str, str],
-    catalogue: Catalogue | None,
 ) -> Draft:
     """Return the draft revised for a new start, kind of outcome, layout of groups or test."""
     start = controls.get("start", "")
     start = start if start in STARTS else starts.start_of(catalogue, before)
-    studied = starts.studied_test(catalogue, before) if catalogue else None
-    current, category = (
-        (studied.name, starts.category_of(studied)) if studied else ("", Category("", ""))
-    )
+    current = starts.studied_test(catalogue, before).name if catalogue else ""
+    wanted = Category(controls.get("kind", ""), controls.get("groups", ""))
     if controls["changed"] == "start":
         request = _apply_start(start, draft, request)
-        wanted = Category(
-            STARTS[start].kind or category.kind, STARTS[start].groups or category.groups
-        )
+        wanted = Category(STARTS[start].kind or wanted.kind, STARTS[start].groups or wanted.groups)
         test = _nearest_test(start, wanted, current)
     elif controls["changed"] == "test":
         test = controls.get("test", current)
     else:
-        test = _nearest_test(
-            start, Category(controls.get("kind", ""), controls.get("groups", "")), ""
-        )
+        test = _nearest_test(start, wanted, "")
     draft.values["test"] = test
     if interim := starts.interim_test():
         interim_name, inner_key = interim
@@ -191,7 +147,6 @@ def _apply_start(start: str, draft: Draft, request: Request) -> Request:
             if draft.values.get(key) == word:
                 draft.drop(key)
     if start == "no-worse":
-        draft.drop("sides")
         draft.put("alternative", "non-inferiority")
     elif start == "diagnostic":
         draft.put(STUDY_TYPE.name, "diagnostic")
@@ -202,66 +157,14 @@ def _apply_start(start: str, draft: Draft, request: Request) -> Request:
     return attrs.evolve(request, unknown=unknown, aim=aim, stated="" if start == "stated" else None)
 
 
-def _first_valid(draft: Draft, before: Keys, request: Request) -> tuple[Draft, Request]:
-    """Revise the draft under the first aim, and then the first form, that brings no error.
-
-    The requested aim is tried first. The width of an interval has one key for a difference and
-    another for a ratio, so those are tried next, and then power. Return the request that was used.
-    """
-    estimates = request.aim in aims() and not aims()[request.aim].hypotheses
-    alike = [key for key, aim in aims().items() if estimates and not aim.hypotheses]
-    own = catalogue_for(draft.values, POWER.key)
-    for aim in [own.aim.key] if own and own.test.aim else [request.aim, *alike, POWER.key]:
-        tried = _with_aim(request, request.aim, aim)
-        found = revised(draft, before, tried)
-        error = new_error(Draft(before), found)
-        if not error or error.key != aim:
-            break
-    for form in _other_forms(found) if request.form is None else ():
-        other = revised(draft, before, attrs.evolve(tried, form=form))
-        if not input_errors(other.keys):
-            return other, attrs.evolve(tried, form=form)
-    return found, tried
-
-
-def _other_forms(draft: Draft) -> Iterator[Form]:
-    """For an error in an example or a further outcome, yield forms that replace only examples.
-
-    A further survival outcome, for example, needs a timeline, which it does not need alone.
-    """
-    catalogue, kept = catalogue_for(draft.values), {*draft.user_values, draft.values.get("solve")}
-    at_fault = {error.key for error in input_errors(draft.keys)}
-    if catalogue and at_fault & {*draft.examples, *catalogue.outcomes}:
-        for forms in reversed(catalogue.forms):  # those of the newest outcome first
-            yield from [x for x in forms.ordered if forms.keys & kept <= {*x}][:_MOST_TRIED]
-
-
 def _revised_with_valid_designs(draft: Draft, before: Keys, request: Request) -> Draft:
-    """Revise the draft for a new test, keeping the aim and the designs that it accepts."""
-    designs = designs_of(draft.values)
-    found, tried = _first_valid(with_designs(draft, []), before, request)
+    """Revise the draft for a new test, and keep those of its designs that bring no error."""
+    designs, found = designs_of(draft.values), revised(draft.with_designs([]), before, request)
     kept: list[str] = []
     for design in designs:
-        stacked = revised(with_designs(draft, [*kept, design]), before, tried)
-        if not new_error(found, stacked):
+        stacked = revised(draft.with_designs([*kept, design]), before, request)
+        if not new_error(found.values, stacked.values):
             kept, found = [*kept, design], stacked
     if dropped := [design for design in designs if design not in kept]:
         found.notes.append(f"Taken out, as it does not fit this test: {listed(dropped)}.")
     return found
-
-
-def with_designs(draft: Draft, designs: list[str]) -> Draft:
-    """Return a copy of the draft with this stack of designs."""
-    draft = draft.copy()
-    if designs:
-        draft.put("design", " + ".join(designs))
-    else:
-        draft.drop("design")
-    return draft
-
-
-def new_error(draft: Draft, changed: Draft) -> DesignkitError | None:
-    """Return the first input error that ``changed`` has and ``draft`` does not, or None."""
-    errors = input_errors(changed.keys)
-    known = {error.key for error in input_errors(draft.keys)} if errors else set()
-    return next((error for error in errors if error.key not in known), None)

@@ -51,7 +51,7 @@ def derived_values(catalogue: Catalogue, keys: Keys, in_use: Collection[str]) ->
 
     ``in_use`` are the scenario's keys, which may switch an identity off.
     """
-    known, rules = _numeric_values(catalogue, keys), list(_rules(catalogue, in_use))
+    known, rules = numeric_values(catalogue, keys), list(_rules(catalogue, in_use))
     found: Keys = {}
     while step := _next_derived_value(catalogue, rules, known):
         key, known[key] = step
@@ -61,7 +61,7 @@ def derived_values(catalogue: Catalogue, keys: Keys, in_use: Collection[str]) ->
 
 def are_equal(catalogue: Catalogue, key: str, first: str, second: str) -> bool:
     """Return whether two texts give the same value for a key, to the digits a conversion keeps."""
-    values = [_numeric_values(catalogue, {key: text}).get(key, np.nan) for text in (first, second)]
+    values = [numeric_values(catalogue, {key: text}).get(key, np.nan) for text in (first, second)]
     same_shape = np.shape(values[0]) == np.shape(values[1])
     return same_shape and bool(
         np.allclose(values[0], values[1], rtol=10.0 ** (1 - _DIGITS), atol=0)
@@ -75,7 +75,7 @@ def _rounded(value: Any) -> Any:
     return 0.0 if abs(value) < 1e-12 else float(f"{value:.{_DIGITS}g}")
 
 
-def _numeric_values(catalogue: Catalogue, keys: Keys) -> dict[str, Any]:
+def numeric_values(catalogue: Catalogue, keys: Keys) -> dict[str, Any]:
     """Parse the values of the numeric keys, and leave out those that are invalid."""
     found = {}
     for key, raw in as_spec(keys).items():

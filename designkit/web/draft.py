@@ -55,7 +55,15 @@ class Draft:
         """Return an independent copy, without the notes."""
         return Draft({**self.values}, {*self.examples}, {**self.answers}, {**self.stash})
 
+    def with_designs(self, designs: list[str]) -> "Draft":
+        """Return a copy with this stack of designs."""
+        draft = self.copy()
+        draft.drop("design")
+        draft.values |= {"design": " + ".join(designs)} if designs else {}
+        return draft
+
     def put(self, key: str, text: str, *, example: bool = False) -> None:
+        """Set a key's value, as the user's own or as an example."""
         if key in self.examples:
             self.drop(key)
         self.answers.pop(key, None)
@@ -63,7 +71,13 @@ class Draft:
         if example:
             self.examples.add(key)
 
+    def put_answer(self, key: str, text: str, *, example: bool = False) -> None:
+        """Set a value that the page supplies, which is kept for as long as the test is."""
+        self.put(key, text, example=example)
+        self.answers[key] = text
+
     def drop(self, *keys: str) -> None:
+        """Remove these keys, without stashing their values."""
         for key in keys:
             self.values.pop(key, None)
             self.answers.pop(key, None)

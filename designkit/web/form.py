@@ -6,8 +6,6 @@ from itertools import count
 from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
-import attrs
-
 from designkit.contract.abilities import design_abilities
 from designkit.contract.common_keys import (
     BETA,
@@ -31,7 +29,7 @@ from designkit.registry.plugins import registry
 from designkit.web import choices, labels, outline, starts
 from designkit.web.address import as_spec
 from designkit.web.draft import Draft
-from designkit.web.example_values import displaces, required_keys
+from designkit.web.example_values import gives_unknown, required_keys
 from designkit.web.form_menus import VACCINE_EFFICACY, form_in_use, forms_of, implied_by, menus
 from designkit.web.outline import SIZE
 from designkit.web.refusals import further_tests
@@ -44,6 +42,7 @@ _VACCINE_MARGIN = f"{VACCINE_EFFICACY}0"
 _HYPOTHESIS_KEYS = ("alternative", *MARGIN_KEYS, _VACCINE_MARGIN, "better", "direction", "alpha")
 _ALLOCATION_KEYS = ("ratio", "share1", "dropout", *GROUP_DROPOUTS, "cluster_dropout", "losses")
 _SUBJECT_COUNTS = ("n", "n1", "n2", "n_per_group", "n_total")
+_ALWAYS_OPEN = ("_kind", "_groups", "_test", "power_by", STUDY_TYPE.name)
 _TITLES = {
     "assumptions": "Assumptions",
     "analysis": "Target and analysis",
@@ -99,6 +98,16 @@ def form_of(draft: Draft) -> dict[str, Any]:
     }
 
 
+def options_to_try(draft: Draft) -> dict[str, list[str]]:
+    """Map each menu that revises the scenario to its other options. Find comes first."""
+    fields = form_of(draft)["fields"]
+    return {
+        name: [x for x in field.options if x != (field.value or field.example or field.default)]
+        for name, field in ({"_unknown": fields["_unknown"]} | fields).items()
+        if field.options and name not in _ALWAYS_OPEN
+    }
+
+
 def _test_menus(catalogue: Catalogue | None, draft: Draft, start: str) -> Iterator[Field]:
     """Yield the menus for the kind of outcome, the layout of groups, and the test."""
     tests = starts.tests_for(start)
@@ -122,13 +131,13 @@ def _design_boxes(catalogue: Catalogue | None, draft: Draft) -> Iterator[Field]:
     every = {design_abilities(each).name: each for each in registry().classes("design")}
 
     def can_be_added(name: str) -> bool:
-        """Return whether the design brings no error, other than one in its own keys."""
+        """Return whether the design brings no error, but in an example that the user can change."""
         if catalogue is None or name == Fixed.name:
             return False
         request = choices.current_request(catalogue, draft.values)
-        tried = revised(choices.with_designs(draft, [*stacked, name]), draft.values, request)
-        error = choices.new_error(draft, tried)
-        return error is None or error.key in design_abilities(every[name]).parameters
+        tried = revised(draft.with_designs([*stacked, name]), draft.values, request)
+        error = outline.new_error(draft.values, tried.values)
+        return error is None or error.key in tried.examples - draft.examples
 
     for name in dict.fromkeys([*every, *stacked]):
         if name in stacked or can_be_added(name):
@@ -273,15 +282,14 @@ class _FormBuilder:
     def _can_be_given(self, key: str) -> bool:
         """Return whether to offer a field for this key, which has no value yet."""
         catalogue = self.catalogue
-        unknown = catalogue.size_keys[0] if self.unknown == SIZE else self.unknown
-        if key in ("requires", STILL_EXAMPLES, unknown, *outline.unoffered_keys(catalogue)):
+        if key in ("requires", STILL_EXAMPLES, *outline.unoffered_keys(catalogue)):
             return False
         if not self._applies(key) or self._is_duplicate(key):
             return False
         if catalogue.parameters[key].observed and not catalogue.test.conditional:
             return False
         replaced = {x.key for name, x in catalogue.alternative_keys.items() if name in self.given}
-        return key not in replaced and not displaces(catalogue, self.keys, key, unknown)
+        return key not in replaced and not gives_unknown(catalogue, self.keys, key, self.unknown)
 
     def _aim_menu(self) -> Field:
         """Return the menu of the aims, such as power or precision, that the scenario accepts."""
@@ -289,10 +297,10 @@ class _FormBuilder:
         offered = {own.key: own} if self.catalogue.test.aim else outline.aims() | {own.key: own}
 
         def is_accepted(key: str) -> bool:
-            """Return whether switching to this aim would bring no new input error."""
-            request = attrs.evolve(self.request, aim=key, unknown=SIZE)
-            tried = revised(self.draft, self.keys, request)
-            return not choices.new_error(self.draft, tried)
+            """Return whether switching to this aim would keep it, and bring no new input error."""
+            tried = revised(self.draft, self.keys, self.request.with_aim(key)).values
+            catalogue = outline.catalogue_for(tried) or self.catalogue
+            return catalogue.aim.key == key and not outline.new_error(self.keys, tried)
 
         options = {k: sentence(x.label) for k, x in offered.items() if x is own or is_accepted(k)}
         return Field("_aim", "Sized for", own.key, options)
@@ -349,7 +357,9 @@ class _FormBuilder:
         """Yield the menu that chooses which size the protocol states, if it states one."""
         stated = [key for key in self.keys if key.startswith(STATED)]
         if len(stated) == 1:
-            sizes = ("n_total", "n_enrolled", *(x for x in self.catalogue.size_keys if x != "n"))
+            own = self.catalogue.parameters
+            sizes = [key for key in self.catalogue.size_keys if own[key].kind == "number"]
+            sizes += ["n_enrolled"] if "n" in sizes else ["n_total", "n_enrolled"]
             names = (*(STATED + key for key in sizes), stated[0])
             options = {key: sentence(self._label(key).removeprefix("stated ")) for key in names}
             yield Field("_stated", "The protocol states", stated[0], options)

@@ -82,6 +82,15 @@ def error_text(error: DesignkitError, catalogue: Catalogue, keys: Keys) -> str:
     return "".join(piece.text for piece in pieces)
 
 
+def keys_named_in(error: DesignkitError, catalogue: Catalogue) -> list[str]:
+    """List the catalogue's keys that an error is about, or that its message names."""
+    named = [
+        error.key or "",
+        *re.findall(r"\{[Kk]ey\w* (\w+)\}", _error_template(error, catalogue)),
+    ]
+    return [key for key in named if key in catalogue.parameters]
+
+
 def _error_template(error: DesignkitError | Fault, catalogue: Catalogue) -> str:
     """Return an error's text, with a placeholder too for each key's name that is no plain word.
 

@@ -1,6 +1,6 @@
 """Inspecting a scenario on the page without solving it."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from functools import cache
 from typing import Any
@@ -46,14 +46,17 @@ def designs_of(keys: Keys) -> list[str]:
     return [choice_name(name) for name in design_names(keys.get("design", "")) if name]
 
 
-def missing_outcomes(keys: Keys) -> list[str]:
-    """List the keys by which the scenario's designs require a further outcome, and have none."""
-    found: list[str] = []
-    for name in designs_of(keys) if "test" in keys else ():
-        with suppress(DesignkitError):
-            own = design_abilities(registry().find("design", name)).parameters
-            found += (key for key, each in own.items() if each.names_test and not each.optional)
-    return [key for key in found if key not in keys]
+def default_outcomes(catalogue: Catalogue) -> Keys:
+    """Map each key that must name a further outcome to the test that it starts with.
+
+    That is the first outcome's test, unless that counts events, which say nothing of subjects.
+    """
+    is_by_events = "events" in catalogue.size_keys
+    return {
+        key: (further if is_by_events else catalogue).test.name
+        for key, further in catalogue.outcomes.items()
+        if not catalogue.parameters[key].optional
+    }
 
 
 def catalogue_for(keys: Keys, aim: str | None = None) -> Catalogue | None:
@@ -171,9 +174,15 @@ def needs_a_margin(catalogue: Catalogue, keys: Keys) -> bool:
 
 
 def example_effect(
-    catalogue: Catalogue, keys: Keys, extra_keys: Collection[str] = ()
+    catalogue: Catalogue,
+    keys: Keys,
+    extra_keys: Collection[str] = (),
+    numbers: Mapping[str, Any] = {},
 ) -> Effect | None:
-    """Return the test's effect with the given and extra keys at typical values, or None."""
+    """Return the test's effect with the given and extra keys at typical values, or None.
+
+    ``numbers`` are used in place of the typical values of their keys.
+    """
     known = with_defaults(catalogue, keys) | dict.fromkeys(extra_keys)
     known |= {each.key: None for key, each in catalogue.alternative_keys.items() if key in known}
     given: dict[str, Any] = {}
@@ -184,7 +193,7 @@ def example_effect(
             if parameter.kind in ("choice", "flag"):
                 given[key] = None if known[key] in (None, "") else read_value(parameter, known[key])
             else:
-                typical = parameter.typical()
+                typical = numbers.get(key, parameter.typical())
                 given[key] = np.float64(typical) if parameter.kind == "number" else typical
         if "margin" in known and "margin" in attrs.fields_dict(catalogue.test.declared):
             given["margin"] = np.float64(1)  # a margin may change the scale of the effect
@@ -196,7 +205,7 @@ def example_effect(
 def null_values(test: TestAbilities) -> dict[str, float]:
     """Map each key that is a signed effect by itself to its value when there is no effect."""
     catalogue, found = catalogue_of(test.declared), {}
-    for form in (each.split() for each in (*test.forms, *test.added_forms)):
+    for form in [each.split() for each in (*test.forms, *test.added_forms)] or [[*test.parameters]]:
         effect = example_effect(catalogue, {}, form)
         for key in form if effect and not effect.unsigned else ():
             own = test.parameters[key]
@@ -206,9 +215,14 @@ def null_values(test: TestAbilities) -> dict[str, float]:
     return found | {key: float(null) for key, null in declared.items() if null is not None}
 
 
+def first_cell(keys: Keys) -> dict[str, Any]:
+    """Return the scenario as a spec; or, if it is a grid, the first of its scenarios."""
+    return dict(next(expand(Scenario(as_spec(keys)), Reading())).values)
+
+
 def _first_question(keys: Keys) -> tuple[Question, dict[str, Any]]:
     """Return the question and the values of the scenario, or of a grid's first cell."""
-    first = dict(next(expand(Scenario(as_spec(keys)), Reading())).values)
+    first = first_cell(keys)
     return ask(find_catalogue(first), first, frozenset()), first
 
 
@@ -239,6 +253,13 @@ def input_errors(keys: Keys) -> list[DesignkitError]:
         return [error]
     except Exception:  # a plugin can raise anything, and the answer will tell of it
         return []
+
+
+def new_error(before: Keys, after: Keys) -> DesignkitError | None:
+    """Return the first input error of ``after`` about a key that had none ``before``, or None."""
+    errors = input_errors(after)
+    known = {error.key for error in input_errors(before)} if errors else set()
+    return next((error for error in errors if error.key not in known), None)
 
 
 def _question_errors(question: Question, spec: dict[str, Any]) -> list[DesignkitError]:

@@ -1,66 +1,65 @@
-"""The options of the form's menus that could only lead to an error."""
+"""The options of the form's menus that would lead to no answer."""
 
+import time
+from collections.abc import Iterator, Mapping
 from functools import cache
-from itertools import chain
 from urllib.parse import urlencode
 
-from designkit.contract.errors import DesignkitError
-from designkit.registry.plugins import registry
+from designkit import api
+from designkit.contract.common_keys import STATED
+from designkit.registry.catalogue import Catalogue
 from designkit.web import choices, outline, starts
 from designkit.web.draft import Draft
 from designkit.web.messages import error_text
 
-
-def _after(draft: Draft, key: str, word: str) -> Draft:
-    """Return the draft as it would be after this choice."""
-    chosen, before = draft.copy(), urlencode({key: draft.values.get(key, "")})
-    chosen.put(key, word)
-    return choices.after_choice(chosen, {"changed": key, "before": before})
+_MOST_SECONDS = 10  # of solving; the options that are left are checked without it
 
 
-def _refusal(draft: Draft, key: str, word: str) -> DesignkitError | None:
-    """Return the error with which this choice conflicts with a given key, or None.
+def refused_options(
+    draft: Draft, menus: Mapping[str, list[str]], found: str
+) -> dict[str, dict[str, str]]:
+    """Try the options of these menus, and map each menu to those without an answer, and why.
 
-    An error that asks for a further key is no refusal, since the user can go on to give it.
+    ``found`` is the scenario's own answer, as a query string.
     """
-    if not outline.input_errors(draft.values | {key: word}):  # quicker than a revision
-        return None
-    keys = _after(draft, key, word).values
-    return next((error for error in outline.input_errors(keys) if error.key in keys), None)
+    catalogue = outline.catalogue_for(draft.values)
+    assert catalogue is not None  # the scenario has an answer
+    deadline = time.monotonic() + _MOST_SECONDS
+    refused: dict[str, dict[str, str]] = {}
+    for menu, options in menus.items():
+        for option in options:
+            tried = after_option(draft, menu, option, found)
+            reasons = _reasons(catalogue, tried, may_solve=time.monotonic() < deadline)
+            if reason := next(reasons, ""):
+                refused.setdefault(menu, {})[option] = reason
+    return refused
 
 
-def refused_options(draft: Draft) -> dict[str, dict[str, str]]:
-    """Map each key with a menu to the words that are refused, each with its reason.
-
-    Nothing is refused in a scenario that has an error, as any choice may be a step out of it.
-    """
-    keys, catalogue = draft.values, outline.catalogue_for(draft.values)
-    if catalogue is None or outline.input_errors(draft.keys):
-        return {}
-    known = outline.with_defaults(catalogue, keys) | outline.choices_made(keys)
-    found: dict[str, dict[str, str]] = {}
-    for key, parameter in catalogue.parameters.items():
-        is_shown = parameter.kind == "choice" and parameter.applies(known)
-        for word in parameter.choices if is_shown else ():
-            if word != known.get(key) and (error := _refusal(draft, key, word)):
-                reason = error_text(error, catalogue, keys).partition(". ")[0]
-                found.setdefault(key, {})[word] = reason.removesuffix(".")
-    return found
-
-
-def further_tests(test: str, design: str, key: str) -> list[str]:
-    """List the tests that can be a further outcome beside this one, under the design's ``key``."""
-    return _further_tests(test, design, key, tuple(registry().plugins))
+def after_option(draft: Draft, menu: str, option: str, found: str = "") -> Draft:
+    """Return the draft as it would be if the user chose this option in the menu of this name."""
+    chosen, controls = draft.copy(), {"changed": menu.removeprefix("_"), "found": found}
+    if menu.startswith("_"):
+        controls[menu[1:]] = option
+    else:
+        controls["before"] = urlencode({menu: draft.values.get(menu, "")})
+        chosen.put(menu, option)
+    return choices.after_choice(chosen, controls)
 
 
 @cache
-def _further_tests(test: str, design: str, key: str, _plugins: tuple[object, ...]) -> list[str]:
-    """Try each test among examples. The last argument only keys the cache to the plugins."""
-    draft = choices.after_choice(Draft({"test": test, "design": design}), {"changed": "design"})
+def further_tests(test: str, design: str, key: str) -> list[str]:
+    """List the tests that can be a further outcome beside this one, under the design's ``key``."""
+    draft = after_option(Draft({"test": test}), "design", design)
     names = [x for x in starts.tests_for("other") if starts.accepts(draft.values | {key: x})]
-    # The first outcome may need another form, such as a timeline, before any other fits.
-    drafts = chain([draft], (_after(draft, key, name) for name in names))
-    valid = next((each for each in drafts if not outline.input_errors(each.values)), None)
-    if valid is None:
-        return names
-    return [x for x in names if not outline.input_errors(_after(valid, key, x).values)]
+    return [x for x in names if not outline.input_errors(after_option(draft, key, x).values)]
+
+
+def _reasons(catalogue: Catalogue, draft: Draft, *, may_solve: bool) -> Iterator[str]:
+    """Yield why a scenario has no answer. Only the formula is tried, and on a grid's first cell."""
+    for error in outline.input_errors(draft.values):
+        yield error_text(error, catalogue, draft.values).partition(". ")[0].removesuffix(".")
+    if may_solve and not outline.is_simulated(draft.values):
+        is_stated = any(key.startswith(STATED) for key in draft.values)
+        (result,) = (api.audit if is_stated else api.run)(outline.first_cell(draft.values))
+        if result.error or (is_stated and f"{result.aim}_at_stated" not in result.outputs):
+            yield "no answer with these values"

@@ -1,17 +1,19 @@
-"""A scenario that is being revised after a choice on the page.
+"""Revising a scenario after a choice on the page.
 
-A user's value is kept while it means the same. Otherwise it is converted, or stashed until it has
-that meaning again. A required key with no value gets an example, which is marked as one.
+Each value is filed under its meaning. The revised scenario takes the values whose meanings it has,
+and the rest are stashed until a later one does. A key that it still needs is converted from the
+user's values, taken from the last answer, or given an example.
 """
 
-from collections.abc import Collection
+from collections.abc import Iterator
 from contextlib import suppress
+from copy import deepcopy
 
 import attrs
 
 from designkit.contract.aims import ASSURANCE, POWER
 from designkit.contract.common_keys import MARGIN_KEYS, STATED
-from designkit.contract.errors import InvalidInputError, listed
+from designkit.contract.errors import DesignkitError, InvalidInputError, listed
 from designkit.contract.values import read_value
 from designkit.presenting.study_types import terms_of
 from designkit.questions.priors import is_prior
@@ -19,34 +21,19 @@ from designkit.questions.scenario import Scenario
 from designkit.registry.catalogue import Catalogue, selector_keys
 from designkit.registry.forms import Forms
 from designkit.solving.scenarios import solve_scenarios
-from designkit.web.address import Keys, as_spec, as_text
+from designkit.web import example_values, outline
+from designkit.web.address import Keys, as_spec
 from designkit.web.conversions import are_equal, derived_values
 from designkit.web.draft import Draft
-from designkit.web.example_values import displaces, example_for, required_keys
-from designkit.web.form_menus import Form, form_in_use, forms_of, implied_by
+from designkit.web.example_values import displaces, example_for, gives_unknown, quantity
+from designkit.web.form_menus import Form, forms_of, implied_by
 from designkit.web.labels import label_of
-from designkit.web.outline import (
-    SIZE,
-    catalogue_for,
-    declared_parameter,
-    example_effect,
-    inner_test,
-    input_errors,
-    is_non_inferiority,
-    is_sided,
-    missing_outcomes,
-    needs_a_margin,
-    null_values,
-    outcome_alone,
-    outcome_of,
-    unknown_of,
-    unoffered_keys,
-    with_defaults,
-)
+from designkit.web.messages import keys_named_in
+from designkit.web.outline import SIZE, catalogue_for, inner_test, new_error
 from designkit.web.typing_aids import is_valid
 
-# An effect comes last, because it may follow from the other values.
-_FILL_ORDER_BY_ROLE = {None: 0, "size": 0, "baseline": 1, "effect": 2}
+_MOST_ROUNDS = 5  # a choice may bring in a key, and that key another
+_MOST_FORMS_TRIED = 8  # of one test or design
 
 
 @attrs.frozen
@@ -55,110 +42,43 @@ class Request:
 
     unknown: str = SIZE
     aim: str = POWER.key
-    form: Form | None = None
-    stated: str | None = None  # the key of a stated size; "" for the usual one
+    form: Form = ()  # of a test, a design or the size
+    stated: str | None = None  # the key of a stated size; "" for the present or the usual one
     found: Keys = attrs.field(factory=dict)  # the last answer
 
-
-class _Revision:
-    """A draft that is edited in place, with what it was before the user's choice."""
-
-    def __init__(self, catalogue: Catalogue, draft: Draft, before: Keys, request: Request) -> None:
-        self.catalogue, self.draft, self.request = catalogue, draft, request
-        self.before = before  # the keys without the choice
-        self.original = draft.copy()  # with the choice, but not yet revised
-        self.old_catalogue = catalogue_for(before) or catalogue
-        self.old_unknown = unknown_of(self.old_catalogue, before)
-        self.old_meanings = _meanings_of(self.old_catalogue, before, self.old_unknown)
-        old_test = inner_test(self.old_catalogue, before)
-        self.is_same_test = old_test is inner_test(catalogue, draft.values)
-        self.unknown = request.unknown if request.unknown in catalogue.parameters else SIZE
-        gets_a_prior = catalogue.aim is ASSURANCE and self.old_catalogue.aim is not ASSURANCE
-        if gets_a_prior and self.unknown in catalogue.with_role("effect"):
-            self.unknown = SIZE
-        self.form_keys: list[str] = []  # of the chosen forms, once they are chosen
-        self.converted: list[str] = []  # keys whose values were derived from the user's
-
-    @property
-    def values(self) -> Keys:
-        return self.draft.values
-
-    def meanings(self) -> dict[str, str]:
-        """Map each key that applies to its meaning in the revised scenario."""
-        keys = dict.fromkeys(self.form_keys, "") | self.values
-        return _meanings_of(self.catalogue, keys, self.unknown)
-
-    def stash(self, *keys: str) -> None:
-        """Remove these keys, and stash those of the user's under the meanings that they had."""
-        user_values = self.draft.user_values
-        for key in keys:
-            if key in user_values and key in self.old_meanings:
-                self.draft.stash[self.old_meanings[key]] = user_values[key]
-            self.draft.drop(key)
-
-    def determines_unknown(self, key: str) -> bool:
-        """Return whether a value for this key would give the quantity that is being solved for."""
-        unknown = self.catalogue.size_keys[0] if self.unknown == SIZE else self.unknown
-        if self.unknown in self.catalogue.sizes.groups:  # the other group's size is given
-            return key == unknown
-        return key == unknown or displaces(self.catalogue, self.values, key, unknown)
-
-    def is_covered(self, key: str) -> bool:
-        """Return whether a key needs no value: it is given, the unknown, or replaced by another."""
-        return (
-            key in self.values
-            or self.determines_unknown(key)
-            or any(displaces(self.catalogue, self.values, given, key) for given in self.values)
-        )
-
-    def add_notes(self) -> None:
-        """Tell the user which of their values were converted, and which were stashed."""
-        draft, user_values = self.draft, self.draft.user_values
-        sources = user_values if self.request.form else {}
-        kept = {*user_values, *derived_values(self.catalogue, sources, self.values), "solve"}
-        earlier = self.original.user_values
-        stashed = {key: text for key, text in earlier.items() if key not in kept}
-        stashed |= {key: text for key, text in earlier.items() if key in draft.examples}
-
-        def in_words(catalogue: Catalogue, keys: Keys) -> str:
-            """List the keys by their labels, each with its value in brackets."""
-            return listed(f"{label_of(catalogue, self.values, k)} ({x})" for k, x in keys.items())
-
-        if self.converted:
-            converted = in_words(self.catalogue, {key: self.values[key] for key in self.converted})
-            draft.notes.append(f"Worked out from your values: {converted}.")
-        if stashed:
-            text = in_words(self.old_catalogue, stashed)
-            draft.notes.append(f"Set aside, until you go back: {text}.")
+    def with_aim(self, aim: str) -> "Request":
+        """Return a copy with another aim, which finds that aim's value or else the size."""
+        return attrs.evolve(self, aim=aim, unknown=aim if self.unknown == self.aim else SIZE)
 
 
 def revised(draft: Draft, before: Keys, request: Request) -> Draft:
     """Return the draft with its values adapted to a new test, design, aim, unknown or form.
 
-    ``draft`` already has the user's choice, and ``before`` is the scenario without it.
+    ``draft`` already has the user's choice, and ``before`` is the scenario without it. If the
+    result has a new error, the first variant that has none is returned in its place.
     """
-    draft = draft.copy()
-    draft.drop("solve")
-    draft.values |= dict.fromkeys(missing_outcomes(draft.values), draft.values["test"])
-    if catalogue := catalogue_for(draft.values, request.aim):
-        revision = _Revision(catalogue, draft, before, request)
-        _carry_over(revision)
-        _fill_missing_values(revision)
-        revision.add_notes()
-    return draft
+    catalogue = catalogue_for(draft.values, request.aim)
+    if catalogue is None:
+        return draft.copy()
+    revision = _Revision(catalogue, draft, before, request)
+    first = revision.run()
+    error = new_error(before, first.values)
+    others = revision.variants(error) if error else ()
+    return next((each for each in others if not new_error(before, each.values)), first)
 
 
 def _meanings_of(catalogue: Catalogue, keys: Keys, unknown: str) -> dict[str, str]:
-    """Map each key that applies to a signature, which changes when its value's meaning does.
+    """Map each key of the catalogue to its name, followed by all that decides what its value means.
 
     A margin, for example, means something else once the effect is a ratio and not a difference.
     """
-    known, test = with_defaults(catalogue, keys | {unknown: ""}), inner_test(catalogue, keys)
-    effect, alternative = example_effect(catalogue, keys, [unknown]), known.get("alternative")
-    scale = effect.label if effect else test.name
+    known, test = outline.with_defaults(catalogue, keys), inner_test(catalogue, keys)
+    effect = outline.example_effect(catalogue, keys, [unknown, "margin"])
+    scale, alternative = effect.label if effect else test.name, known.get("alternative")
     hypothesis = "limit" if alternative in ("non-inferiority", "equivalence") else alternative
-    counted = None if test.sizes.groups else terms_of(test, keys).alone  # those with a disease
-    found, unoffered = {}, unoffered_keys(catalogue)
+    is_one_proportion = test.outcome_kind == "binary" and not test.sizes.groups
+    counted = terms_of(test, keys).alone if is_one_proportion else None  # those with a disease
+    meanings = {}
     for key, parameter in catalogue.parameters.items():
         context: object = ""
         if key in MARGIN_KEYS:
@@ -170,314 +90,310 @@ def _meanings_of(catalogue: Catalogue, keys: Keys, unknown: str) -> dict[str, st
         elif key in catalogue.own or parameter.instead_of:
             rules = [known.get(choice) for choice in parameter.examples if choice in parameter.when]
             context = parameter.help, parameter.optional, key in test.parameters and counted, rules
-        if parameter.applies(known) and key not in unoffered:
-            found[key] = f"{key} {context}"
+        meanings[key] = f"{key} {context}"
     for name in catalogue.outcomes:
-        alone = _meanings_of(
-            *outcome_alone(catalogue, keys, name), unknown.removeprefix(f"{name}_")
+        further = outline.outcome_alone(catalogue, keys, name)
+        alone = _meanings_of(*further, unknown.removeprefix(f"{name}_"))
+        meanings |= {f"{name}_{key}": f"{name}_{alone[key]}" for key in alone.keys() & MARGIN_KEYS}
+    return meanings
+
+
+class _Revision:
+    """Builds a new draft from the values of an old one, which it leaves unchanged."""
+
+    def __init__(self, catalogue: Catalogue, old: Draft, before: Keys, request: Request) -> None:
+        self.catalogue, self.old, self.before, self.request = catalogue, old, before, request
+        self.old_catalogue = catalogue_for(before) or catalogue
+        self.old_unknown = outline.unknown_of(self.old_catalogue, before)
+        self.old_meanings = _meanings_of(self.old_catalogue, before, self.old_unknown)
+        old_test = inner_test(self.old_catalogue, before)
+        self.is_same_test = old_test is inner_test(catalogue, old.values)
+        self.found = request.found if self.is_same_test else {}
+        self.unknown = request.unknown if request.unknown in catalogue.parameters else SIZE
+        self.requested_sizes = [x for x in request.form if x in outline.keys_of_size(catalogue)]
+        self.form_keys: list[str] = []  # of the chosen forms
+        self.supplied = self._supplied_values_to_keep()
+        self.fixed: Keys = {}  # the choice itself, and any unknown key, which the answer reports
+        self.filed: Keys = {}  # the other values, by their meanings
+        self.draft = Draft({**old.values}, stash={**old.stash})
+        for written, text in (self.supplied | old.user_values).items():
+            key = self.old_catalogue.spellings.get(written, written)
+            key = written if key in old.values else key
+            meaning = f"{key} " if key.startswith(STATED) else self.old_meanings.get(key)
+            if meaning is None or key in ("test", "design") or text != before.get(written):
+                self.fixed[key] = text
+            elif key != "solve":
+                self.filed[meaning] = text
+                self.draft.stash |= {} if written in self.supplied else {meaning: text}
+
+    def _supplied_values_to_keep(self) -> Keys:
+        """Return the old examples and answers that are offered again; the rest are made afresh.
+
+        Examples stay if only the unknown or the size changes, and answers while the test does.
+        """
+        old, is_same_catalogue = self.old, self.catalogue is self.old_catalogue
+        is_same_form = self.requested_sizes or not self.request.form
+        keeps_examples = is_same_catalogue and is_same_form and old.values == self.before
+        return {
+            key: text
+            for key, text in old.values.items()
+            if (keeps_examples and key in old.examples)
+            or (self.is_same_test and old.answers.get(key) == text)
+            if key != "direction" or self.unknown == self.old_unknown
+            if is_same_catalogue or not key.startswith(STATED)
+        }
+
+    def run(self) -> Draft:
+        """Return the revised draft, with notes on what was converted and what was stashed."""
+        draft = self.draft
+        for _ in range(_MOST_ROUNDS):
+            last = self.catalogue, draft.values, self.form_keys
+            self._take_values_that_fit()
+            if last == (self.catalogue, draft.values, self.form_keys):
+                break
+        taken_over = {key for key, x in draft.values.items() if x == self.supplied.get(key)}
+        draft.answers = {key: x for key, x in self.old.answers.items() if key in taken_over}
+        draft.examples = {key for key in self.old.examples if key in taken_over}
+        converted = self._convert_to_requested_form()
+        self._fill_required()
+        self._keep_direction()
+        self._sort_keys()
+        if self.unknown not in (SIZE, POWER.key):
+            draft.values["solve"] = self.unknown
+        self._adapt_effects_to_aim()
+        meanings = _meanings_of(self.catalogue, draft.values, self.unknown)
+        for key in draft.values.keys() - draft.examples:
+            draft.stash.pop(meanings.get(key, f"{key} "), None)
+        self._add_notes(converted)
+        return draft
+
+    def _take_values_that_fit(self) -> None:
+        """Choose the forms and the values again, by the meanings that the present ones give.
+
+        A value that was in use comes before a stashed one.
+        """
+        values = self.draft.values
+        catalogue = self.catalogue = catalogue_for(values, self.request.aim) or self.catalogue
+        keys = dict.fromkeys([*self.form_keys, self.unknown], "") | values
+        meanings = _meanings_of(catalogue, keys, self.unknown)
+        known = outline.with_defaults(catalogue, keys)
+        in_use, stashed = (
+            {
+                key: text
+                for meaning, text in reversed(filed.items())
+                if meanings.get(key := meaning.split()[0], f"{key} ") == meaning
+                if self._can_take(key, text, known)
+            }
+            for filed in (self.filed, self.old.stash)
         )
-        margins = {f"{name}_{key}": f"{name} {alone.get(key)}" for key in MARGIN_KEYS}
-        found |= {key: meaning for key, meaning in margins.items() if key in found}
-    return found | {key: f"{key} " for key in keys if key.startswith(STATED)}
+        unchanged = {key for key, x in meanings.items() if x == self.old_meanings.get(key)}
+        shown = unchanged & {*self.before, *implied_by(catalogue, self.before)}
+        left_out = self._choose_forms({*in_use, *self.fixed}, stashed.keys() - unchanged, shown)
+        taken = {**self.fixed}
+        for key, text in (*in_use.items(), *stashed.items()):
+            rivals = self.fixed if key in in_use else taken
+            is_displaced = any(displaces(catalogue, values, rival, key) for rival in rivals)
+            is_unknown = gives_unknown(catalogue, values, key, self.unknown)
+            if not (is_displaced or is_unknown or key in left_out):
+                taken.setdefault(key, text)
+        self.draft.values = outline.default_outcomes(catalogue) | taken
 
+    def _can_take(self, key: str, text: str, known: Keys) -> bool:
+        """Return whether a key applies, given the ``known`` ones, and offers the word that it has.
 
-def _carry_over(revision: _Revision) -> None:
-    """Choose the revised scenario's forms, and keep, stash or restore each value to suit them."""
-    catalogue = revision.catalogue
-    _restore_choices(revision)  # first, because choices decide which other keys apply
-    _drop_outdated(revision)
-    # The meaning of a margin or a target depends on the form, which is not yet chosen.
-    _stash_changed(revision, spared=(*MARGIN_KEYS, catalogue.aim.key))
-    chosen = [_choose_form(revision, forms) for forms in forms_of(catalogue, revision.values)]
-    implied = implied_by(catalogue, [key for form in chosen for key in form])
-    revision.form_keys = [key for form in chosen for key in form if key not in implied]
-    revision.stash(*filter(revision.determines_unknown, list(revision.values)))
-    _stash_changed(revision)
-    _restore_optional(revision)
-    revision.stash(*implied.intersection(revision.values))
+        An invalid number is taken, so that the answer can explain the error.
+        """
+        if key.startswith(STATED):
+            wanted = self.request.stated
+            return wanted is not None and not displaces(self.catalogue, known, wanted, key)
+        if key in outline.keys_of_size(self.catalogue) and self.requested_sizes:
+            return key in self.requested_sizes
+        parameter = self.catalogue.parameters.get(key)
+        if parameter is None or key in outline.unoffered_keys(self.catalogue):
+            return False
+        is_word = parameter.kind == "choice" and not text.startswith("[")
+        return parameter.applies(known) and (not is_word or is_valid(parameter, text))
 
+    def _choose_forms(self, given: set[str], returning: set[str], shown: set[str]) -> set[str]:
+        """Set `form_keys`, and move the unknown into them. Return the keys of the other forms.
 
-def _is_unavailable_choice(revision: _Revision, key: str, text: str) -> bool:
-    """Return whether the key takes a choice, and the revised scenario does not offer this one.
+        The forms keep the ``given`` keys if they can; then the stashed keys that are ``returning``,
+        which the old scenario could not take; and then the examples that were ``shown``.
+        """
+        catalogue, every = self.catalogue, forms_of(self.catalogue, self.draft.values)
+        given = {*given, *implied_by(catalogue, given), self.unknown}
+        chosen = [key for x in every for key in self._best_form(x, given, returning, shown)]
+        self.form_keys = [key for key in chosen if key not in implied_by(catalogue, chosen)]
+        left_out = {key for forms in every for key in forms.keys}.difference(self.form_keys)
+        if self.unknown in left_out:
+            role = catalogue.role_of(self.unknown)
+            alike = (key for key in self.form_keys if role and catalogue.role_of(key) == role)
+            self.unknown = next((key for key in alike if key not in given), SIZE)
+        return left_out
 
-    An invalid number is not tested for: it stays, so that the answer can explain the error.
-    """
-    parameter = revision.catalogue.parameters.get(key)
-    if parameter is None or parameter.kind != "choice" or text.startswith("["):
-        return False
-    return not is_valid(parameter, text)
+    def _best_form(self, forms: Forms, *wanted: set[str]) -> Form:
+        """Return the requested form, or else the one with most of each set of keys in turn."""
+        if self.request.form and self.request.form in forms.ordered:
+            return self.request.form
+        given, returning, shown = (keys & forms.keys for keys in wanted)
+        if not self.is_same_test:  # it starts from its usual form
+            usual = inner_test(self.catalogue, self.draft.values).forms[:1]
+            shown = set() if given or returning else {*"".join(usual).split()} & forms.keys
+        # A new interim analysis asks for what was observed on the scale of the plan.
+        observed = [self.catalogue.parameters[key] for key in forms.keys]
+        observed = [each for each in observed if each.observed and each.role]
+        planned = () if any(each.name in shown for each in observed) else (*given, *shown)
+        matching = {each.name for each in observed if each.name.rpartition("_")[0] in planned}
+        priorities = (given, returning, shown, matching)
 
+        def misfit(form: Form) -> list[int]:
+            """Count the wanted keys that a form lacks, by priority, and then its own keys."""
+            return [*(len(wanted.difference(form)) for wanted in priorities), len(form)]
 
-def _restore_choices(revision: _Revision) -> None:
-    """Restore each stashed choice, such as a method, that has its old meaning again."""
-    draft = revision.draft
-    for key, meaning in revision.meanings().items():
-        text, parameter = draft.stash.get(meaning), revision.catalogue.parameters.get(key)
-        is_choice = parameter is not None and parameter.kind == "choice"
-        is_free = key not in (*revision.values, "better")
-        if text and is_choice and is_free and not _is_unavailable_choice(revision, key, text):
-            draft.put(key, draft.stash.pop(meaning))
+        return min(forms.ordered, key=misfit) if any(priorities) else forms.ordered[0]
 
+    def _convert_to_requested_form(self) -> Keys:
+        """Give the requested form's new keys any values that follow from the user's. Return them.
 
-def _drop_outdated(revision: _Revision) -> None:
-    """Remove the examples and values that suited only the old test, hypothesis, aim or unknown."""
-    catalogue, draft = revision.catalogue, revision.draft
-    if not revision.is_same_test:
-        draft.drop(*draft.examples, *draft.answers.keys() - draft.user_values.keys())
-    if revision.unknown != revision.old_unknown and "direction" not in draft.user_values:
-        draft.drop("direction")
-    if revision.unknown == "ratio" and catalogue.sizes.each:  # equal groups would settle it
-        revision.stash(catalogue.sizes.each)
-    had_margin = needs_a_margin(revision.old_catalogue, revision.before)
-    if had_margin != needs_a_margin(catalogue, draft.values):
-        examples = draft.examples & catalogue.own.keys()
-        roles = {key: declared_parameter(catalogue, draft.values, key).role for key in examples}
-        draft.drop(*(key for key in examples if roles[key] == "effect"))
-    if had_margin and not is_non_inferiority(catalogue, draft.values):
-        revision.stash("better")
-    if catalogue.aim is not ASSURANCE:
-        spec = as_spec(draft.values)
-        draft.drop(*(key for key in draft.examples if is_prior(spec[key])))
+        A stashed value that agrees with the conversion is kept as it was typed.
+        """
+        old, form = self.old, self.request.form
+        if not form or self.unknown != self.old_unknown:  # a conversion would need the old unknown
+            return {}
+        known = {key: text for key, text in old.values.items() if key not in old.examples}
+        derived = derived_values(self.catalogue, known, {*old.values, *form})
+        sources = outline.keys_of_size(self.catalogue) if self.requested_sizes else old.values
+        if old.examples.isdisjoint(sources) and self.old_unknown not in form:
+            derived = self.found | derived  # the last answer's outputs follow from them too
+        converted = {
+            key: derived[key]
+            for key in form
+            if key in derived and key not in (*known, self.unknown)
+            if not are_equal(self.catalogue, key, derived[key], self.draft.values.get(key, ""))
+        }
+        self.draft.values |= converted
+        return converted
 
-
-def _stash_changed(revision: _Revision, spared: Collection[str] = ()) -> None:
-    """Stash each value that no longer applies or has changed its meaning, but for ``spared``."""
-    catalogue, old, meanings = revision.catalogue, revision.old_catalogue, revision.meanings()
-    selectors = selector_keys(catalogue.test.name, catalogue.design_name)
-    for key, text in list(revision.values.items()):
-        if key in (*spared, *selectors) or not old.parameter(key):
-            continue  # an unknown key stays, so that the answer can report it
-        name = old.spellings.get(key, key)
-        is_new = text != revision.before.get(key)
-        is_same = name in meanings and (is_new or meanings[name] == revision.old_meanings.get(name))
-        is_unwanted = key.startswith(STATED) and revision.request.stated not in ("", key)
-        if is_unwanted or not is_same or _is_unavailable_choice(revision, key, text):
-            revision.stash(key)
-
-
-def _choose_form(revision: _Revision, forms: Forms) -> Form:
-    """Pick one of the forms, and stash the values outside it. Move the unknown into it."""
-    implied = implied_by(revision.catalogue, revision.values)
-    given = forms.keys & {*revision.values, *implied, revision.unknown}
-    requested = revision.request.form
-    if requested is not None and requested in forms.ordered:
-        form = requested
-    elif revision.is_same_test and given and not forms.holding(set(given)):
-        return tuple(given)  # a spec may give more effects than are needed
-    else:
-        form = _best_fitting_form(revision, forms, given)
-    if revision.unknown in given.difference(form):
-        parameters = revision.catalogue.parameters
-        role = parameters[revision.unknown].role
-        same_role = (key for key in form if key not in given and parameters[key].role == role)
-        revision.unknown = next(same_role, SIZE) if role else SIZE
-    revision.stash(*given.difference(form, implied))
-    return form
-
-
-def _best_fitting_form(revision: _Revision, forms: Forms, given: Collection[str]) -> Form:
-    """Return the form that holds most of the given keys, and then most of the stashed ones."""
-    catalogue, old, values = revision.catalogue, revision.old_catalogue, revision.values
-    has_effect = any(declared_parameter(catalogue, values, key).role == "effect" for key in given)
-    needs_null_effect = needs_a_margin(catalogue, values) and not has_effect
-    if old.test is catalogue.test and forms.keys <= old.parameters.keys() and not needs_null_effect:
-        return form_in_use(forms, forms.keys & {*revision.before, *given})
-    meanings, test = revision.meanings(), inner_test(catalogue, values)
-    stashed = {key for key in forms.keys if meanings.get(key) in revision.draft.stash}
-    observed = {key for key in forms.keys if catalogue.parameters[key].observed}
-    nullable = forms.keys.intersection(null_values(test) if needs_null_effect else ())
-    # At an interim analysis, the observed effect is asked for on the scale of the planned one.
-    planning_forms = Forms.of(test.forms or ("",), test.added_forms)
-    planned = {*form_in_use(planning_forms, {*given} or stashed)} if observed else set()
-    prefixes = tuple(f"{key}_" for key in planned if test.parameters[key].role)
-
-    def misfit(form: Form) -> tuple[int, ...]:
-        """Rank a form: the lowest fits best."""
-        return (
-            len({*given}.difference(form)),
-            bool(nullable) and nullable.isdisjoint(form),
-            len(planned.difference(form)),
-            -len(stashed.intersection(form)),
-            -sum(key.startswith(prefixes) for key in observed.intersection(form)),
-            len(form) if given or stashed else 0,
+    def _fill_required(self) -> None:
+        """Give each key that is still needed its value in the last answer, or else an example."""
+        catalogue, draft, stated = self.catalogue, self.draft, self.request.stated
+        required = example_values.required_keys(
+            catalogue, draft.values, self.unknown, self.form_keys
         )
+        if stated or (stated == "" and not any(key.startswith(STATED) for key in draft.values)):
+            required.append(stated or STATED + example_values.usual_size_key(catalogue))
+        for key in (*self.requested_sizes, *required):
+            given = {quantity(catalogue, draft.values, x) for x in (*draft.values, self.unknown)}
+            is_given = quantity(catalogue, draft.values, key) in given
+            if key in draft.values or (is_given and key not in self.requested_sizes):
+                continue
+            is_size = key.startswith(STATED) or key in outline.keys_of_size(catalogue)
+            found = self.found.get(key.removeprefix(STATED), "")
+            # The power that a size happens to reach is no target.
+            if found and key == self.old_unknown != catalogue.aim.key:
+                draft.put_answer(key, found, example=bool(self.old.examples))
+            elif found and is_size and catalogue.designs == self.old_catalogue.designs:
+                draft.put_answer(key, found, example=bool(self.old.examples) or stated is not None)
+            else:
+                put = draft.put_answer if is_size else draft.put  # a size keeps its key from now on
+                put(key, example_for(catalogue, draft.values, key, required), example=True)
 
-    return min(forms.ordered, key=misfit)
+    def _keep_direction(self) -> None:
+        """Look for a new unknown on the side of no effect on which the last answer's effect lay."""
+        catalogue, side = self.catalogue, self.found.get("direction")
+        instead = catalogue.alternative_keys.get(self.unknown)
+        has_two_sides = outline.is_sided(catalogue, self.unknown) and not (instead and instead.side)
+        is_open = self.unknown != self.old_unknown and "direction" not in self.draft.values
+        known = outline.with_defaults(catalogue, self.draft.values)
+        if side and has_two_sides and is_open and self._can_take("direction", side, known):
+            self.draft.put_answer("direction", side)
 
+    def _sort_keys(self) -> None:
+        """Put the draft's keys in the order of a usual spec, with any further outcomes last."""
+        catalogue, values = self.catalogue, self.draft.values
+        order = ["study", "test", *selector_keys(catalogue.test.name), "design", *self.form_keys]
+        order += [*catalogue.own, "alternative", *MARGIN_KEYS, "better", *catalogue.parameters]
+        outcomes = ["", *(key for key, each in catalogue.own.items() if each.names_test)]
+        order = [key for key in dict.fromkeys([*outcomes, *order]) if key in values]
+        order.sort(key=lambda key: outcomes.index(outline.outcome_of(catalogue, key)))
+        self.draft.values = {key: values[key] for key in order} | values
 
-def _restore_optional(revision: _Revision) -> None:
-    """Restore each stashed value of an optional key that has its old meaning again."""
-    catalogue, draft, unknown = revision.catalogue, revision.draft, revision.unknown
-    of_any_form = {key for forms in forms_of(catalogue, draft.values) for key in forms.keys}
-    required = required_keys(catalogue, draft.values, unknown, revision.form_keys)
-    optional_in_forms = {*revision.form_keys}.difference(required)
-    for key, meaning in revision.meanings().items():
-        text = draft.stash.get(meaning)
-        if (
-            text
-            and (key in optional_in_forms or key not in of_any_form)
-            and (key != "better" or is_non_inferiority(catalogue, draft.values))
-            and (key not in catalogue.size_keys or unknown not in (SIZE, "ratio"))
-            and not _is_unavailable_choice(revision, key, text)
-            and not revision.is_covered(key)
+    def _adapt_effects_to_aim(self) -> None:
+        """Give an effect a prior for assurance. For precision, drop effects that do not matter."""
+        catalogue, draft = self.catalogue, self.draft
+        effects = [key for key in catalogue.with_role("effect") if key in draft.values]
+        is_precision = not (catalogue.aim.hypotheses or catalogue.test.aim)
+        for key in effects:
+            has_prior = any(map(is_prior, as_spec(draft.values).values()))
+            if catalogue.aim is ASSURANCE and not has_prior:
+                with suppress(InvalidInputError):
+                    mean = read_value(catalogue.parameters[key], draft.values[key])
+                    sd = abs(mean or catalogue.parameters[key].typical()) / 10
+                    draft.put(key, f"{{prior: normal, mean: {mean:g}, sd: {sd:.2g}}}", example=True)
+            elif is_precision and not self.request.form and self._solves_without(key):
+                draft.drop(key)
+
+    def _solves_without(self, key: str) -> bool:
+        """Return whether the formula solves the scenario without this key, and not for it."""
+        if not self.catalogue.test.has_formula:
+            return False
+        left_out = {key, *self.catalogue.simulation_keys}
+        rest = {other: x for other, x in self.draft.values.items() if other not in left_out}
+        (result,) = solve_scenarios([Scenario(as_spec(rest))])
+        return not result.error and result.solved != key
+
+    def _add_notes(self, converted: Keys) -> None:
+        """Tell the user which values were ``converted``, and which of theirs were stashed."""
+        draft = self.draft
+        stashed = {key.split()[0]: text for key, text in self.filed.items() if key in draft.stash}
+        for opening, catalogue, keys in (
+            ("Worked out from your values", self.catalogue, converted),
+            ("Set aside, until you go back", self.old_catalogue, stashed),
         ):
-            draft.put(key, draft.stash.pop(meaning))
+            each = [f"{label_of(catalogue, draft.values, key)} ({x})" for key, x in keys.items()]
+            draft.notes += [f"{opening}: {listed(each)}."] if each else []
 
+    def variants(self, error: DesignkitError) -> Iterator[Draft]:
+        """Yield variants of the revised draft that may avoid its error, with the user's values.
 
-def _fill_missing_values(revision: _Revision) -> None:
-    """Give a value to each key that the revised scenario needs, and name its unknown."""
-    _fill_required(revision)
-    _keep_direction(revision)
-    _sort_keys(revision)
-    _adapt_effects_to_aim(revision)
-    if revision.unknown not in (SIZE, POWER.key):
-        revision.values["solve"] = revision.unknown
-    _fill_conditionally_required(revision)
+        The first have one example fewer or more, as hazard_ratios needs hazard_breaks.
+        """
+        catalogue, named = self.catalogue, keys_named_in(error, self.catalogue)
+        in_forms = {key for forms in catalogue.forms for key in forms.keys}
+        optional = [k for k, p in catalogue.own.items() if p.optional and not p.instead_of]
+        for key in dict.fromkeys([*named, *optional]) if error.key != "design" else ():
+            other, parameter = deepcopy(self.draft), catalogue.parameters[key]
+            if key == error.key and key in other.examples and parameter.observed:
+                other.drop(key)
+                yield other
+            elif parameter.kind.startswith("number") and key not in (*in_forms, *other.values):
+                # At an interim analysis, the final size that was given is the one first planned.
+                size = next((x for x in catalogue.size_keys if key.startswith(f"{x}_")), "")
+                text = self.old.values.get(size) or example_for(catalogue, other.values, key, ())
+                of_outcomes = (f"{name}_{key}" for name in catalogue.outcomes)
+                for each in (
+                    key,
+                    *(x for x in of_outcomes if x in optional and x not in other.values),
+                ):
+                    other.put(each, text, example=size not in self.old.user_values)
+                yield other
+        for request in self._other_requests(error.key, in_forms.intersection(named)):
+            aimed = catalogue_for(self.old.values, request.aim) or catalogue
+            yield _Revision(aimed, self.old, self.before, request).run()
 
-
-def _fill_required(revision: _Revision) -> None:
-    catalogue, values, meanings = revision.catalogue, revision.values, revision.meanings()
-    required = [*required_keys(catalogue, values, revision.unknown, revision.form_keys)]
-    if revision.request.stated is not None:
-        counted = "events" if "events" in catalogue.size_keys else "n_total"
-        required.append(revision.request.stated or STATED + counted)
-
-    def fill_order(key: str) -> int:
-        """Rank a key: sizes are filled first, then the plugins' keys by role, then the rest."""
-        if key in catalogue.own:
-            return _FILL_ORDER_BY_ROLE[declared_parameter(catalogue, values, key).role]
-        return -1 if key in catalogue.size_keys else 3
-
-    for key in sorted(required, key=fill_order):
-        if not revision.is_covered(key):
-            _fill_key(revision, key, meanings.get(key, f"{key} "), required)
-
-
-def _keep_direction(revision: _Revision) -> None:
-    """Look for a new unknown on the side of no effect on which the last answer's effect lay."""
-    catalogue, unknown = revision.catalogue, revision.unknown
-    side, instead = revision.request.found.get("direction"), catalogue.alternative_keys.get(unknown)
-    is_new = revision.is_same_test and unknown != revision.old_unknown
-    has_two_sides = is_sided(catalogue, unknown) and not (instead and instead.side)
-    is_open = "direction" in revision.meanings() and "direction" not in revision.values
-    if side and is_open and is_new and has_two_sides:
-        revision.values["direction"] = revision.draft.answers["direction"] = side
-
-
-def _sort_keys(revision: _Revision) -> None:
-    """Put the draft's keys in the order of a usual spec, with any further outcomes last."""
-    catalogue, values = revision.catalogue, revision.values
-    order = ["study", "test", *selector_keys(catalogue.test.name), "design", *revision.form_keys]
-    order += [*catalogue.own, "alternative", *MARGIN_KEYS, "better", *catalogue.parameters]
-    outcomes = ["", *(key for key, each in catalogue.own.items() if each.names_test)]
-    order = [key for key in dict.fromkeys([*outcomes, *order]) if key in values]
-    order.sort(key=lambda key: outcomes.index(outcome_of(catalogue, key)))
-    revision.draft.values = {key: values[key] for key in order} | values
-
-
-def _fill_key(revision: _Revision, key: str, meaning: str, required: Collection[str]) -> None:
-    """Give a key the first available of: a conversion, its stashed value, an answer, an example."""
-    catalogue, draft, original = revision.catalogue, revision.draft, revision.original
-    found = revision.request.found if revision.is_same_test else {}
-    stashed, converted = draft.stash.pop(meaning, None), None
-    if key in (revision.request.form or ()):
-        typed, in_use = original.user_values | draft.user_values, {*original.values, *required}
-        converted = derived_values(catalogue, typed, in_use).get(key)
-        if (old := revision.old_unknown) != revision.unknown and old in found:
-            # The last answer counts too, but one from examples can only rule a conversion out.
-            with_answer = derived_values(catalogue, typed | {old: found[old]}, in_use).get(key)
-            converted = None if original.examples and with_answer != converted else with_answer
-    if converted and not (stashed and are_equal(catalogue, key, converted, stashed)):
-        draft.put(key, converted)
-        revision.converted.append(key)
-    elif stashed:
-        draft.put(key, stashed)
-    elif answered := _answered_key(revision, key, found):
-        draft.put(answered, found[answered], example=bool(original.examples))
-        draft.answers[answered] = found[answered]
-    else:
-        draft.put(key, example_for(catalogue, draft.values, key, required), example=True)
-
-
-def _answered_key(revision: _Revision, key: str, found: Keys) -> str | None:
-    """Return the key of the last answer, ``found``, that can supply this key's value, or None."""
-    sizes = revision.catalogue.size_keys
-    if key in sizes:
-        return next((each for each in (key, *sizes) if each in found), None)
-    if key == revision.catalogue.aim.key:  # the power that a size happens to reach is no target
-        return None
-    form = revision.request.form or ()  # if it holds the unknown, the key may depend on that
-    is_converted = key in form and revision.old_unknown not in form
-    is_converted &= not revision.original.examples
-    return key if key in found and (is_converted or key == revision.old_unknown) else None
-
-
-def _fill_conditionally_required(revision: _Revision) -> None:
-    """Add an optional key whose absence is an error here, as hazard_breaks is for hazard_ratios."""
-    catalogue, draft, original = revision.catalogue, revision.draft, revision.original
-    required = {*required_keys(catalogue, draft.values, revision.unknown, ())}
-    optional = {
-        key: parameter
-        for key, parameter in catalogue.own.items()
-        if parameter.optional and parameter.kind in ("number", "numbers")
-        if not (parameter.instead_of or key in required or key in catalogue.owners[key].example)
-    }
-    draft.drop(*draft.examples & optional.keys())
-    is_new = revision.request.form or revision.unknown != revision.old_unknown
-    candidates = [key for key in optional if is_new or key in original.examples]
-    errors = input_errors(draft.values) if candidates else []
-    if all(error.key in catalogue.outcomes for error in errors):  # those call for another form
-        return
-    for key in candidates:
-        # At an interim analysis, the final size that was given is the one first planned.
-        size = next((x for x in catalogue.size_keys if key.startswith(f"{x}_")), key)
-        text = original.values.get(key) or original.values.get(size)
-        text = text or as_text(optional[key].typical())
-        if key not in draft.values and len(input_errors(draft.values | {key: text})) < len(errors):
-            draft.put(key, text, example=size not in original.values or size in original.examples)
-            return
-
-
-def _adapt_effects_to_aim(revision: _Revision) -> None:
-    """Give an effect a prior for assurance. For precision, stash the effects that do not matter."""
-    catalogue, aim = revision.catalogue, revision.catalogue.aim
-    effects = [key for key in catalogue.with_role("effect") if key in revision.values]
-    if aim is ASSURANCE and not any(map(is_prior, as_spec(revision.values).values())):
-        _add_example_prior(revision, effects)
-    is_slow = not catalogue.test.has_formula
-    if aim.hypotheses or catalogue.test.aim or is_slow or revision.request.form:
-        return
-    for key in effects:
-        if (key in revision.form_keys or not catalogue.forms) and _solves_without(revision, key):
-            _stash_under_new_meaning(revision, key)
-
-
-def _solves_without(revision: _Revision, key: str) -> bool:
-    """Return whether the scenario solves without this key, and for something other than it."""
-    left_out = {key, *revision.catalogue.simulation_keys}  # the formula can tell, and is quick
-    rest = {other: text for other, text in revision.values.items() if other not in left_out}
-    if revision.unknown != SIZE:
-        rest["solve"] = revision.unknown
-    (result,) = solve_scenarios([Scenario(as_spec(rest))])
-    return not result.error and result.solved != key
-
-
-def _stash_under_new_meaning(revision: _Revision, key: str) -> None:
-    """Stash a value under the meaning that it has in the revised scenario, not the old one."""
-    meanings = _meanings_of(revision.catalogue, revision.values, revision.unknown)
-    revision.old_meanings[key] = meanings[key]
-    revision.stash(key)
-
-
-def _add_example_prior(revision: _Revision, effects: list[str]) -> None:
-    """Replace the first effect that is a plain number by a normal prior centred on it."""
-    for key in effects:
-        parameter = revision.catalogue.parameters[key]
-        with suppress(InvalidInputError):
-            mean = read_value(parameter, revision.values[key])
-            sd = abs(mean or parameter.typical()) / 10
-            _stash_under_new_meaning(revision, key)
-            revision.draft.put(
-                key, f"{{prior: normal, mean: {mean:g}, sd: {sd:.2g}}}", example=True
+    def _other_requests(self, at_fault: str | None, form_keys: set[str]) -> Iterator[Request]:
+        """Yield the request with another aim, unknown or form, for an error that calls for one."""
+        request, aims = self.request, outline.aims()
+        if at_fault == request.aim:  # a width has one key for a difference, and another for a ratio
+            widths = [key for key, aim in aims.items() if not aim.hypotheses]
+            yield from map(
+                request.with_aim, [*widths, POWER.key] if at_fault in widths else [POWER.key]
             )
-            return
+        elif request.form and self.unknown == SIZE:  # a rule that is given in full needs its size
+            yield attrs.evolve(request, unknown=request.aim)
+        elif not request.form and (
+            form_keys or at_fault in (*self.draft.examples, *self.catalogue.outcomes)
+        ):
+            for forms in reversed(self.catalogue.forms):  # those of the newest outcome first
+                fitting = forms.holding({*self.draft.user_values, self.unknown})
+                yield from (attrs.evolve(request, form=x) for x in fitting[:_MOST_FORMS_TRIED])

@@ -28,9 +28,12 @@ from designkit.solving.solution import Solution
 from designkit.web import charts, simulation
 from designkit.web.address import Keys, as_spec
 from designkit.web.answer import answer_of, labelled_grid
+from designkit.web.draft import Draft
+from designkit.web.form import options_to_try
 from designkit.web.labels import label_of
 from designkit.web.messages import messages_of, plain_message
 from designkit.web.outline import catalogue_for
+from designkit.web.refusals import refused_options
 from designkit.web.typing_aids import ambiguities
 from designkit.web.worker_pool import report_progress
 
@@ -67,6 +70,12 @@ def answer(keys: Keys) -> dict[str, Any]:
     results = (api.audit if is_stated else api.run)(_limited_spec(keys))
     is_slow = any(map(monte_carlo.is_simulated, results))
     return answer_of(results, keys) | {"simulated": results if is_slow else None}
+
+
+def refused(keys: Keys, memory: str, found: str) -> dict[str, dict[str, str]]:
+    """Map each menu to its options that would lead to no answer, each with the reason."""
+    draft = Draft.of(keys, memory)
+    return refused_options(draft, options_to_try(draft), found)
 
 
 def figures(keys: Keys, width: int, solved: Results | None = None) -> list[dict[str, Any]]:

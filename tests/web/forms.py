@@ -6,7 +6,8 @@ import designkit as dk
 from designkit.web import choices, tasks
 from designkit.web.address import as_spec
 from designkit.web.draft import Draft
-from designkit.web.form import form_of
+from designkit.web.form import form_of, options_to_try
+from designkit.web.refusals import refused_options
 
 
 @cache
@@ -74,7 +75,7 @@ class Form:
         controls = {key[1:]: field.value for key, field in self.fields.items() if key[0] == "_"}
         controls |= {"start": self.parts["start"], "before": self.parts["hidden"]["_before"]}
         controls["changed"] = name.removeprefix("_")
-        if name in ("_unknown", "_size") or (
+        if name in ("_unknown", "_size", "_stated", "_field") or (
             name.startswith("_form") and {"endpoint", "solve"} & {*self.keys}
         ):
             controls["found"] = self.answer().get("found", "")
@@ -98,6 +99,11 @@ class Form:
 
     def said(self, *kinds):
         return [x.text for x in self.answer()["messages"] if not kinds or x.kind in kinds]
+
+    def refused(self, *menus):
+        """Return the options of these menus that the page disables, with the reasons."""
+        options = {menu: options_to_try(self.draft)[menu] for menu in menus}
+        return refused_options(self.draft, options, self.answer().get("found", ""))
 
     def copy(self):
         other = object.__new__(Form)

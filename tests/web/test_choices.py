@@ -1,16 +1,18 @@
 """A choice on the page leads to an answer, or is refused before it is made."""
 
+import random
+
 import pytest
 from forms import Form
 from support import DEEP
 
 from designkit.web import starts
 from designkit.web.outline import input_errors
-from designkit.web.refusals import refused_options
 
 TRIAL = {"test": "two-sample", "delta": "5", "sd": "12", "power": "0.9"}
 RISKS = {"test": "two-proportions", "p1": "0.2", "p2": "0.3", "power": "0.9"}
 NO_WORSE = RISKS | {"alternative": "non-inferiority", "margin": "0.1", "better": "lower"}
+ACCURACY = {"test": "proportion", "p": "0.9", "half_width": "0.05", "prevalence": "0.25"}
 VACCINE = {
     "test": "log-rank",
     "vaccine_efficacy": "0.7",
@@ -24,11 +26,12 @@ VACCINE = {
     [
         (NO_WORSE, "method", {"arcsine", "fisher"}),
         (VACCINE, "alternative", {"two-sided", "greater", "equivalence", "non-inferiority"}),
-        (NO_WORSE | {"method": "fisher"}, "method", set()),  # any choice may mend the error
+        (TRIAL, "alternative", {"less"}),
+        (ACCURACY, "_unknown", {"prevalence"}),
     ],
 )
 def test_an_option_that_conflicts_with_the_values_is_refused_with_its_reason(keys, key, words):
-    reasons = refused_options(Form(**keys).draft).get(key, {})
+    reasons = Form(**keys).refused(key).get(key, {})
     assert reasons.keys() == words
     assert all(reason and not {*"_{:"} & {*reason} for reason in reasons.values())
 
@@ -42,7 +45,7 @@ def test_examples_move_to_a_form_that_suits_the_hypothesis_and_typed_values_do_n
     form = Form().choose("_start", "no-worse").choose("_kind", "categorical")
     assert 100 < form.result().outputs["n_total"] < 1000
     typed = Form(test="rank-sum", p_superior="0.6", power="0.9")
-    assert "non-inferiority" in refused_options(typed.draft)["alternative"]
+    assert "non-inferiority" in typed.refused("alternative")["alternative"]
 
 
 def test_only_what_fits_is_offered_beside_a_design():
@@ -94,3 +97,74 @@ def test_a_specificity_stays_one_when_it_is_tested_against_a_goal():
     assert "108" in needs
     assert "without the disease" in needs
     assert "135" in screen
+
+
+@pytest.mark.parametrize(
+    ("test", "start", "choices"),
+    [
+        ("rates", "other", {"design": "covariates"}),
+        ("log-rank", "other", {"design": "several-outcomes", "second": "log-rank"}),
+        ("cox-regression", "other", {"design": "several-outcomes"}),
+        ("log-rank", "other", {"method": "integral"}),
+        ("bioequivalence", "other", {"alternative": "greater"}),
+        ("two-proportions", "other", {"alternative": "less"}),
+        ("correlation", "other", {"alternative": "less"}),
+        ("proportion", "other", {"design": "two-stage", "_unknown": "power"}),
+        ("two-proportions", "estimate", {"scale": "ratio"}),
+    ],
+)
+def test_a_choice_brings_the_examples_that_it_needs(test, start, choices):
+    form = Form.of(test, start)
+    for name, option in choices.items():
+        assert form.choose(name, option).result()
+    assert not [x for x in form.draft.user_values.values() if x[0].isdigit()]
+
+
+def test_a_cluster_audit_opens_on_a_size_that_is_judged():
+    form = Form(**RISKS, design="cluster", icc="0.03", cluster_size="50").choose("_start", "stated")
+    assert form.answer()["adequacy"]
+    assert form.choose("_stated", "stated_n_total").answer()["adequacy"] == "sufficient"
+    assert form.draft.examples == {"stated_n_total"}
+    assert Form.of("matched", "stated").answer()["adequacy"]
+
+
+def test_changing_what_to_find_keeps_the_examples():
+    form = Form().choose("_start", "no-worse")
+    margin = form.keys["margin"]
+    assert form.choose("_unknown", "delta").keys["margin"] == margin
+
+
+def test_a_list_of_sizes_returns_with_its_key():
+    form = Form(test="two-sample", delta="5", sd="12", n_per_group="[40, 50]")
+    assert "n_total" in form.choose("_size", "n_total").draft.examples
+    assert form.choose("_size", "n_per_group").keys["n_per_group"] == "[40, 50]"
+
+
+def test_a_key_that_the_form_does_not_offer_stays_until_a_choice_conflicts_with_it():
+    keys = {"test": "two-sample", "mu2": "20", "reduction": "25%", "sd": "12", "beta": "0.1"}
+    keys |= {"sides": "2", "share1": "0.4", "losses": "[0.1, 0.2]"}
+    form = Form(**keys).choose("design", "covariates")
+    assert keys.items() <= form.draft.user_values.items()
+    assert "sides" not in form.choose("alternative", "less").keys
+    assert "Set aside" in form.draft.notes[0]
+    assert form.choose("alternative", "").choose("design", "").keys == keys
+
+
+@pytest.mark.parametrize("seed", range(40 if DEEP else 2))
+def test_a_typed_value_is_never_lost_and_returns_when_the_choice_is_undone(seed):
+    rng = random.Random(seed)
+    form = Form.of(rng.choice([*starts.tests_for("other")]))
+    for _ in range(5):
+        typed = form.own_the_examples().draft.user_values
+        menus = [x for x in form.fields.values() if len(x.options or ()) > 1]
+        menu = rng.choice([x for x in menus if x.name not in ("power_by", "_kind", "_groups")])
+        form.choose(menu.name, rng.choice([*menu.options]))
+        for key in typed.keys() - {menu.name, "test", "design", "solve"}:
+            is_stashed = typed[key] in form.draft.stash.values() and form.draft.notes
+            assert form.draft.user_values.get(key) == typed[key] or is_stashed, (key, menu.name)
+        if menu.name[0] != "_":
+            assert typed.items() <= form.copy().choose(menu.name, menu.value).keys.items()
+
+
+def test_a_stated_size_is_judged_for_assurance_too():
+    assert Form(**RISKS, stated_n_total="900").choose("_aim", "assurance").answer()["adequacy"]

@@ -20,12 +20,6 @@ SURVIVAL = {"test": "log-rank", "median1": "15", "median2": "10", "power": "0.9"
 SURVIVAL |= {"accrual_time": "20", "follow_up": "9"}
 LOOK = {"test": "conditional-power", "endpoint": "two-sample", "delta": "5", "sd": "12"}
 LOOK |= {"delta_interim": "-3", "n_per_group_interim": "40", "n_per_group": "100"}
-# These are offered, and their error, at this key, says what else the user must give.
-NEEDS_MORE = {
-    ("rates", "covariates"): "r_squared",
-    ("log-rank", "several-outcomes"): "second",
-    ("cox-regression", "several-outcomes"): "second",
-}
 
 
 def longest_menu(form):
@@ -66,12 +60,10 @@ def test_each_test_solves_in_each_design_and_aim_that_is_offered(test):
     for name, option in choices:
         changed = form.copy().choose(name, option)
         parameters = catalogue_for(changed.keys).parameters
-        defaults = {parameters[key].default for key in changed.draft.examples}
+        defaults = {parameters[key].default for key in changed.draft.examples - {"dispersion"}}
         assert {default for default in defaults if not callable(default)} == {None}
         assert longest_menu(changed) <= 25
-        if key := NEEDS_MORE.get((test, option)):
-            assert [message.key for message in changed.answer()["messages"]] == [key]
-        elif option != "assurance" and (test, option) != ("rmst", "group-sequential"):
+        if option != "assurance" and (test, option) != ("rmst", "group-sequential"):
             solved.append(changed.result().test)
     assert set(solved) == {test}
 

@@ -39,8 +39,8 @@ def test_an_audit_marks_the_stated_and_the_needed_size_each_with_its_own_doubt()
 
 def test_the_number_to_screen_is_only_expected():
     form = Form(test="proportion", p="0.9", half_width="0.05", prevalence="0.25")
-    line = "Expect to screen about 556 people, to find 139 subjects."  # 1.96^2 * 0.09 / 0.05^2
-    assert line in form.answer()["lines"]
+    line = "Expect to screen about 556 people, to find 139 subjects"  # 1.96^2 * 0.09 / 0.05^2
+    assert line in form.answer()["lines"][-1]
     assert line in repr(form.result())
     assert "expected" in form.answer()["figures"][1].label
     given = Form(

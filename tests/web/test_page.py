@@ -87,6 +87,13 @@ def test_the_sides_follow_the_typing_and_a_warning_is_mended_by_its_button(page)
     expect(field(page, "Significance level")).to_have_value("0.025")
 
 
+def test_find_disables_what_cannot_be_found(page):
+    page.goto("/?test=proportion&p=0.9&half_width=0.05&prevalence=0.25")
+    expect(page.locator("#f-_unknown option:disabled")).to_have_text(
+        ["Prevalence (no answer with these values)"]
+    )
+
+
 def _saved(page):
     with page.expect_download() as download:
         page.get_by_text("Download spec").click()

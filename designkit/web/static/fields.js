@@ -57,10 +57,18 @@ function listOptions(control, origin, value) {
 
 // An option that could only lead to an error is disabled, and says why.
 export function markRefused(reasons) {
-  for (const control of controls()) {
-    if (!menus.has(control)) continue;
-    menus.get(control).refused = reasons[control.name];
-    markOrigin(control);
+  for (const control of form.querySelectorAll(".control > select")) {
+    const refused = reasons[control.name] ?? {};
+    if (menus.has(control)) {
+      menus.get(control).refused = refused;
+      markOrigin(control);
+      continue;
+    }
+    for (const option of control.options) { // one of the page's own menus, such as Find
+      const reason = refused[option.value];
+      option.dataset.label ??= option.text;
+      Object.assign(option, { disabled: Boolean(reason), text: option.dataset.label + (reason ? ` (${reason})` : "") });
+    }
   }
 }
 

@@ -6,6 +6,7 @@ import { Superseded, byId, cancel, checkSize, element, request, showErrorIn, wit
 
 const TYPING_PAUSE = 50; // ms before a keystroke is sent
 const SIMULATION_PAUSE = 400; // further ms before a keystroke starts a simulation
+const REFUSAL_PAUSE = 400; // ms after an answer before the options of the menus are tried
 const ONE_EDIT = 1000; // ms within which keystrokes in one field are one step of the history
 const COPIED = 2000; // ms for which a button says that it has copied
 const SPEC_FILE = /\.(ya?ml|json)$/i;
@@ -64,7 +65,10 @@ async function showAnswer({ query, simulated }, editing) {
   markDefaults(answer.defaults ?? {});
   showErrors(answer.errors);
   finishLoading(answer.solved);
-  markRefused(await request("refused", `/refused?${query}`));
+  // Without an answer every option stays open, as any choice may be a step out of the error.
+  const state = new URLSearchParams({ _memory: memory, _found: found });
+  markRefused({});
+  if (answer.solved) request("refused", `/refused?${query}&${state}`, { pause: REFUSAL_PAUSE }).then(markRefused, () => {});
 }
 
 function finishLoading(solved) {
