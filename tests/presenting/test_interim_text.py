@@ -168,8 +168,15 @@ def test_conditional_power_is_given_for_the_plan_and_for_the_trend():
             | LOOKS
             | {"events": 150, "events_interim": 75, "hazard_ratio_interim": 0.7}
             | {"z_interim": -1.54},
-            ["hazard ratio was 0.70, and z was -1.54", "between the harm boundary of -2.96 and"],
+            ["hazard ratio was 0.70 and z was -1.54", "between the harm boundary of -2.96 and"],
             "futility",
+        ),
+        (
+            UNDER_WAY
+            | {"events": 150, "events_interim": 75, "hazard_ratio_interim": 0.7}
+            | {"se_interim": 0.24},
+            ["the standard error of the log hazard ratio was 0.24"],
+            "standard error was",
         ),
     ],
 )

@@ -1,6 +1,5 @@
 """The parts of a protocol's text on one solved row, and those that the rows of a grid share."""
 
-import re
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -23,9 +22,6 @@ from designkit.solving.study import Study
 Sentences = Iterator[str]
 
 _WORDS_IN_A_SENTENCE = 5  # a user's text of fewer words is taken for a phrase
-# What a grid may leave out of a stopping rule: a parameter in brackets, the error spent, or both.
-_BRACKETS, _SHARE = r" \([^()]*\)", r" of [\d.]+%"
-_OPTIONAL_FIGURES = [re.compile(x) for x in (_BRACKETS, _SHARE, f"{_BRACKETS}|{_SHARE}")]
 
 
 class Facts(NamedTuple):
@@ -45,7 +41,7 @@ class Facts(NamedTuple):
     design: list[str]  # the sentences of the other designs; they follow the assumptions
     details: list[str]  # further sentences
     doubts: list[str]
-    stopping: list[str]  # the sentences of the second paragraph
+    stopping: list[str]  # the second paragraph, for designs that give no `Findings.rules`
 
 
 def facts_of(solution: Solution, varying: Collection[str] = (), **options: Any) -> Facts:
@@ -116,7 +112,7 @@ def design_sentences(solution: Solution) -> tuple[list[str], list[str], list[str
             texts.insert(0, f"We use {article(own.name)}.")
         texts = [wording.in_protocol_nouns(solution, text) for text in texts]
         if abilities.stops_early or own.may_stop:
-            stopping += [*found.after_size, *texts]
+            stopping += [*(() if found.rules else found.after_size), *texts]
         else:
             (layout if abilities.sizes else others).extend(texts)
     return [*split_sentences(layout)], [*split_sentences(others)], [*split_sentences(stopping)]
@@ -187,21 +183,7 @@ def shared_facts(solutions: Sequence[Solution], varying: list[str]) -> Facts:
         common_to_all(parts) if isinstance(parts[0], list) else same_in_all(parts)
         for parts in zip(*rows, strict=True)
     ]
-    return Facts(*shared)._replace(stopping=_shared_rules([row.stopping for row in rows]))
-
-
-def _shared_rules(rows: Sequence[list[str]]) -> list[str]:
-    """Return the sentences on stopping that hold for every row, less any figures that differ."""
-
-    def shared(text: str) -> str:
-        for pattern in _OPTIONAL_FIGURES:
-            short = pattern.sub("", text)
-            if all(any(pattern.sub("", each) == short for each in row) for row in rows):
-                return short
-        return ""
-
-    common = common_to_all(rows)
-    return list(filter(None, (text if text in common else shared(text) for text in rows[0])))
+    return Facts(*shared)
 
 
 def _own_sentences(solution: Solution) -> Iterator[tuple[str, list[str]]]:
@@ -265,7 +247,8 @@ def plugin_openings(solution: Solution) -> Sentences:
 
 def plugin_conclusions(solution: Solution) -> Sentences:
     """Yield the plugins' sentences on the answer, but for what other sentences give."""
-    findings = (x for x in wording.findings_of(solution) if not (x.by_outcome or x.enrolled))
+    every = wording.findings_of(solution)
+    findings = (x for x in every if not (x.by_outcome or x.enrolled or x.rules or x.in_account))
     texts = (text for each in findings for text in each.after_size)
     *_, stopping = design_sentences(solution)
     return (text for text in split_sentences(texts) if text not in stopping)

@@ -78,6 +78,7 @@ def _grid_size(solution: Solution, facts: Facts) -> str:
     """Give the size that a row of a grid was given, or return "" if it is solved for."""
     if solution.model.conditional:
         size = wording.size_in_words(solution, wording.words_of(solution).test)
+        size = wording.in_protocol_nouns(solution, size)
         return "" if solution.question.is_size else f"The final analysis is planned with {size}."
     if solution.question.is_size:
         return ""

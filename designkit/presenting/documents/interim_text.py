@@ -34,9 +34,7 @@ def stopping_paragraph(solutions: Sequence[Solution], facts: Facts) -> list[str]
     shared = set.intersection(*({text for statement in row for text in statement} for row in rows))
     chosen = (next((text for text in each if text and text in shared), "") for each in rows[0])
     sentences = (wording.in_protocol_nouns(solutions[0], text) for text in chosen)
-    findings = wording.findings_of(solutions[0])
-    replaced = {*wording.split_sentences(x for y in findings if y.rules for x in y.after_size)}
-    return [*filter(None, sentences), *(text for text in facts.stopping if text not in replaced)]
+    return [*filter(None, sentences), *facts.stopping]
 
 
 def interim_text(solution: Solution, facts: Facts) -> Sentences:
@@ -63,15 +61,9 @@ def interim_text(solution: Solution, facts: Facts) -> Sentences:
     yield f"The study aims to {facts.goal}, using {analysis_with_level(facts)}."
     yield f"It was planned with {joined(planned)}." if planned else ""
     yield source_sentence(solution)
-    # The test's account, or the design's at the end, takes the place of the test's other sentences.
-    replaced = [*findings[0].after_details, *findings[0].after_size] if given else []
-    others = (
-        *facts.details,
-        *facts.layout,
-        *facts.design,
-        *(() if has_ended else plugin_conclusions(solution)),
-    )
-    yield from (text for text in others if text not in replaced)
+    for_grids = findings[0].after_details if given else ()  # the account has said as much
+    yield from (text for text in facts.details if text not in for_grids)
+    yield from (*facts.layout, *facts.design, *(() if has_ended else plugin_conclusions(solution)))
 
 
 def _subject_of_study(solution: Solution) -> str:

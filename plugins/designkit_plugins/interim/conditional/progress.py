@@ -7,7 +7,7 @@ import numpy as np
 import designkit as dk
 from designkit import Trial
 from designkit_plugins.interim.conditional.forecast import ASSUMPTIONS, Forecaster
-from designkit_plugins.interim.conditional.keys import OBSERVED, PLANNED, SPLIT
+from designkit_plugins.interim.conditional.keys import OBSERVED, PLANNED, SE, SPLIT
 from designkit_plugins.interim.shared.phrases import (
     STUDY,
     EffectScale,
@@ -29,7 +29,7 @@ def findings(test: Forecaster, trial: Trial, answer: dk.Answer) -> dk.Findings:
     zone = answer.outputs.get("zone")
     return dk.Findings(
         account=account,
-        in_account=[*stated_keys(test), "z_interim", *SPLIT, planned_key],
+        in_account=[*stated_keys(test), "z_interim", SE, *SPLIT, planned_key],
         after_size=[f"The interim result is in the {zone} zone."] if zone else [],
         after_details=list(_grid_sentences(test, trial, answer)),
     )
@@ -97,12 +97,16 @@ def data_sentence(
         clauses.append(f"there {'was' if first == 1 else 'were'} {counts}")
     # An effect that is given beside a z is not used, but is still part of the data.
     effects = test.given(test.keys.with_roles("effect", "baseline"), OBSERVED)
-    if effects or test.observed_sds or test.standard_error is not None:
+    if effects or test.observed_sds:
         clauses.append("{observed}")
+    if test.standard_error is not None:
+        effect, error = test.effect(), answer.figure(float(test.standard_error), 4)
+        estimate = f"log {effect.label}" if effect.ratio else effect.label
+        clauses.append(f"the standard error of the {estimate} {verb} {error}")
     if test.z_interim is not None:
         clauses.append(f"z {verb} {answer.figure(float(test.z_interim), 3 if is_supposed else 6)}")
     parts = ["suppose that" if is_supposed else "", at, _size_so_far(test, trial, answer)]
-    return capitalised(f"{', '.join(filter(None, parts))}, {', and '.join(clauses)}{aside}.")
+    return capitalised(f"{', '.join(filter(None, parts))}, {dk.listed(clauses)}{aside}.")
 
 
 def _size_so_far(test: Forecaster, trial: Trial, answer: dk.Answer) -> str:

@@ -256,6 +256,8 @@ def _by_analysis(bounds: Array | Sequence[float], shown: Callable[[float], str])
     """
     values = {index: shown(x) for index, x in enumerate(bounds) if np.isfinite(x)}
     last = len(bounds) - 1
+    if len(values) == len(bounds) > 1 and len(set(values.values())) == 1:
+        return f"{values[0]} at each analysis"
     final = [f"{values.pop(last)} at the final analysis"] if last in values else []
     if len(values) == last > 1 and len(set(values.values())) == 1:
         return dk.listed([f"{values[0]} at each interim analysis", *final])
