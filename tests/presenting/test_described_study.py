@@ -192,8 +192,8 @@ def test_a_doubt_is_brief_in_the_paragraph_and_in_percent_everywhere(text_of):
     (better,) = (x.figures["better"] for x in dk.solve(**keys).notices if x.kind == "doubt")
     (text,) = paragraphs(dk.run(keys))
     assert f"This gives about {better:.0%} power" in text
-    assert "The usual formula gives 80.4%, which overstates" in text
+    assert f"a power of 80.4%, and a more accurate calculation about {better:.0%}." in text
     stated = paragraphs(dk.run(keys | {"stated_clusters_total": 12}))[0]
     assert "By the usual formula, the power meets" in stated
-    assert "overstates" not in paragraphs(dk.run(keys), check=Check("A simulation agreed."))[0]
+    assert "more accurate" not in paragraphs(dk.run(keys), check=Check("Agreed.", value=0.8))[0]
     assert f"about {better:.0%}, where the formula gives 80%" in text_of(keys)

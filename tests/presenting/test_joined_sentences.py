@@ -94,6 +94,8 @@ def test_the_text_claims_no_more_than_the_simulation_shows(monkeypatch, simulate
 
 
 def test_a_stated_size_is_not_called_enough_beside_a_lower_simulated_power():
-    written = text(MEANS | {"stated_n_total": 390}, check=Check("Simulated.", shortfall=0.85))
+    written = text(
+        MEANS | {"stated_n_total": 390}, check=Check("Simulated.", value=0.85, shows_error=True)
+    )
     assert "about 85% power" in written
     assert "By the usual formula, the power meets the target" in written

@@ -187,7 +187,7 @@ def test_an_assumption_that_is_a_list_has_rows(keys, key, label, values):
 
 def test_the_caveat_gives_the_simulated_power_only_if_it_differs():
     result = dk.solve(**MATCHED)
-    differs = simulation_check.Check(alarm="It differs.", runs=10_000, value=0.751)
+    differs = simulation_check.Check(runs=10_000, value=0.751, shows_error=True)
     assert "the simulation gave 75.1%" in formula_error.caveat([result], [differs])
     assert formula_error.caveat([result], [simulation_check.Check(runs=10_000, value=0.8)]) == ""
 

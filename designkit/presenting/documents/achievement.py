@@ -12,6 +12,7 @@ from designkit.presenting.documents.facts import (
     assumptions_sentence,
     in_lower_case,
 )
+from designkit.presenting.documents.formula_error import roughly
 from designkit.presenting.documents.phrases import ACHIEVED, is_sentence
 from designkit.presenting.wording import article, sentence
 from designkit.solving.solution import Solution
@@ -39,7 +40,9 @@ def power_sentences(
     elif is_sentence(goal):
         text = goal.replace(ACHIEVED, _precision(solution, beside_limits=True))
     elif ACHIEVED in goal:
-        precision = _precision(solution) if corrected is None else _roughly(solution, corrected)
+        precision = (
+            _precision(solution) if corrected is None else f"about {roughly(solution, corrected)}"
+        )
         text = f"{subject} will {goal.replace(ACHIEVED, precision)}{assuming}."
     elif words.aim and not goal:
         name = words.analysis.name
@@ -117,18 +120,12 @@ def achieved_in_words(solution: Solution, corrected: float | None = None) -> str
     """
     aim = solution.model.aim
     if corrected is not None:
-        value = f"{corrected:.0%}" if aim.is_chance else wording.aim_value(solution, corrected)
-        return f"about {aim_in_words(solution, value)}"
+        return f"about {aim_in_words(solution, roughly(solution, corrected))}"
     if not _reaches_target(solution):
         return aim_in_words(solution, wording.aim_value(solution, solution.achieved))
     if aim.hypotheses and _spare(solution) > _SPARE_POWER:
         return f"at least {target_in_words(solution)}"
     return target_in_words(solution)
-
-
-def _roughly(solution: Solution, precision: float) -> str:
-    """Word a simulated precision to two significant digits: "about 0.079"."""
-    return f"about {wording.aim_amount(solution, float(f'{precision:.2g}'))}"
 
 
 def _precision(solution: Solution, *, beside_limits: bool = False) -> str:

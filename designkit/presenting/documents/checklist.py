@@ -1,16 +1,15 @@
 """Warnings in the words of a protocol, and what its author must still add or check."""
 
-import math
 from collections.abc import Iterator
 from contextlib import suppress
 
 from designkit.contract import doubt_policy
-from designkit.contract.aims import POWER
 from designkit.contract.common_keys import FREE_TEXT, MARGIN_KEYS
 from designkit.contract.protocol_keys import REDUCTION_MARGINS
 from designkit.contract.records import WarningKind
 from designkit.presenting import monte_carlo, wording
 from designkit.presenting.documents import enrolment
+from designkit.presenting.documents.formula_error import better_value
 from designkit.presenting.documents.phrases import is_sentence
 from designkit.presenting.names import defaults_in
 from designkit.presenting.study_types import parameter_label
@@ -100,34 +99,22 @@ def _level_in_brief(doubt: RowNotice) -> str:
     return f"The true type I error rate of this analysis may be about {figures['level']:.2%}."
 
 
-def better_power(solution: Solution) -> float | None:
-    """Return the lowest power that any doubt gives in place of the formula's, or None."""
-    doubts = (x for x in _doubts(solution) if _corrects_power(solution, x))
-    return min((float((x.figures or {})["better"]) for x in doubts), default=None)
-
-
-def _corrects_power(solution: Solution, doubt: RowNotice) -> bool:
-    """Return whether a doubt has a better figure for the very power that the text claims."""
-    figures, model = doubt.figures or {}, solution.model
-    if model.aim is not POWER or model.conditional or solution.study.outcomes:
-        return False
-    return "better" in figures and abs(figures.get("claimed", math.inf) - solution.achieved) < 1e-6
-
-
 def limitations(solution: Solution, *, measured: bool = False) -> list[str]:
-    """Word the doubts for the protocol's text, but for those that `better_power` gives.
+    """Word the doubts for the protocol's text, but for those that correct its main figure.
 
     With ``measured``, give only those about the power, the level or the coverage, which a
     simulation measures.
     """
     doubts = (each for each in _doubts(solution) if not measured or each.key in _MEASURED)
-    others = (each for each in doubts if not _corrects_power(solution, each))
+    others = (each for each in doubts if better_value(solution, each) is None)
     return list(dict.fromkeys(_level_in_brief(x) or caution(solution, x) for x in others))
 
 
 def doubts_in_full(solution: Solution) -> list[str]:
     """Word with their reasons the doubts that the protocol's text gives briefly."""
-    brief = (x for x in _doubts(solution) if _level_in_brief(x) or _corrects_power(solution, x))
+    brief = (
+        x for x in _doubts(solution) if _level_in_brief(x) or better_value(solution, x) is not None
+    )
     return [caution(solution, each) for each in brief]
 
 

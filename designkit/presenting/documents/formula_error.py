@@ -1,21 +1,20 @@
-"""How far the formula behind a report's tables and curves is known to be off."""
+"""How far the formula behind a report's text, tables and curves is known to be off."""
 
 import math
-from collections.abc import Iterator, Sequence
-from itertools import zip_longest
+from collections.abc import Sequence
+from itertools import repeat
 from typing import NamedTuple
 
-from designkit.checking.verification import POWER_ALLOWANCE
 from designkit.contract.aims import POWER
 from designkit.presenting import wording
-from designkit.presenting.documents.simulation_check import Check
+from designkit.presenting.documents.simulation_check import NO_CHECK, Check
 from designkit.presenting.documents.stated_study import described
 from designkit.presenting.tables.layout import representative_solutions
-from designkit.solving.results import Result
+from designkit.solving.results import Result, RowNotice
 from designkit.solving.solution import Solution
 
 
-class _Error(NamedTuple):
+class FormulaError(NamedTuple):
     """The formula's value of the aim, beside a better one."""
 
     formula: float
@@ -24,40 +23,58 @@ class _Error(NamedTuple):
 
     @property
     def size(self) -> float:
+        """The distance between the two values."""
         return abs(self.formula - self.better)
 
 
-def _is_off(solution: Solution, check: Check, simulated: float) -> bool:
-    """Return whether an alarm is about the aim itself, and not only its level or its coverage."""
-    gap = abs(simulated - solution.achieved)
-    if not solution.model.aim.is_chance:
-        return bool(check.alarm) and gap > POWER_ALLOWANCE * solution.achieved
-    error = math.sqrt(simulated * (1 - simulated) / check.runs)
-    return bool(check.alarm) and gap > max(POWER_ALLOWANCE, 3 * error)
-
-
-def _errors(solution: Solution, check: Check | None) -> Iterator[_Error]:
-    """Yield the better figures for one study: a simulation's that differs, or else its doubts'.
-
-    A doubt is passed over if a simulation came nearer to the formula than to the doubt's figure.
-    """
+def better_value(solution: Solution, doubt: RowNotice) -> float | None:
+    """Return the power or the half-width that a doubt puts in place of the formula's, or None."""
     aim, formula = solution.model.aim, solution.achieved
-    simulated = check.value if check else None
-    if check and simulated is not None and _is_off(solution, check, simulated):
-        yield _Error(formula, simulated, is_simulated=True)
-        return
-    for doubt in solution.result.notices:
-        figures = (doubt.figures or {}) if doubt.kind == "doubt" else {}
-        if aim is POWER and figures.keys() >= {"claimed", "better"}:
-            if solution.study.outcomes and not math.isclose(figures["claimed"], formula):
-                continue  # it is the power of one outcome alone
-            better = min(max(formula - figures["claimed"] + figures["better"], 0), 1)
-        elif aim.falls and not aim.is_chance and aim.above == 0 and "widening" in figures:
-            better = formula * (1 + figures["widening"])
-        else:
-            continue
-        if simulated is None or abs(simulated - better) < abs(simulated - formula):
-            yield _Error(formula, better, is_simulated=False)
+    figures = (doubt.figures or {}) if doubt.kind == "doubt" else {}
+    if aim is POWER and figures.keys() >= {"claimed", "better"}:
+        if solution.study.outcomes and not math.isclose(figures["claimed"], formula):
+            return None  # it is the power of one outcome alone
+        return float(min(max(formula - figures["claimed"] + figures["better"], 0), 1))
+    if aim.falls and not aim.is_chance and aim.above == 0 and "widening" in figures:
+        return float(formula * (1 + figures["widening"]))
+    return None
+
+
+def known_error(solution: Solution, check: Check) -> FormulaError | None:
+    """Return the error that a simulation clearly shows, or else the largest that a doubt gives.
+
+    A doubt is passed over if the simulation came nearer to the formula than to the doubt's figure.
+    """
+    formula, simulated = solution.achieved, check.value
+    if solution.model.is_simulated or solution.study.seen.ended:
+        return None
+    if simulated is not None and check.shows_error:
+        return FormulaError(formula, simulated, is_simulated=True)
+    values = (better_value(solution, doubt) for doubt in solution.result.notices)
+    errors = (
+        FormulaError(formula, better, is_simulated=False)
+        for better in values
+        if better is not None
+        if simulated is None or abs(simulated - better) < abs(simulated - formula)
+    )
+    return max(errors, key=lambda error: error.size, default=None)
+
+
+def error_sentence(solution: Solution, error: FormulaError) -> str:
+    """Give the formula's figure beside a doubt's, for the protocol's text."""
+    formula = wording.aim_amount(solution, error.formula)
+    return (
+        f"The usual formula gives {wording.article(wording.aim_label(solution))} of {formula}, and "
+        f"a more accurate calculation about {roughly(solution, error.better)}."
+    )
+
+
+def roughly(solution: Solution, value: float) -> str:
+    """Format an approximate value of the aim: in whole percent, or to two significant digits."""
+    if solution.model.aim.is_chance:
+        return f"{value:.0%}"
+    origin = solution.model.aim.above or 0
+    return wording.aim_amount(solution, origin + float(f"{value - origin:.2g}"))
 
 
 def caveat(results: Sequence[Result], checks: Sequence[Check]) -> str:
@@ -70,9 +87,8 @@ def caveat(results: Sequence[Result], checks: Sequence[Check]) -> str:
         solutions = [described(solutions[0])]
     found = [
         (error, solution)
-        for solution, check in zip_longest(solutions, checks)
-        if not solution.model.is_simulated and not solution.study.seen.ended
-        for error in _errors(solution, check)
+        for solution, check in zip(solutions, checks or repeat(NO_CHECK), strict=False)
+        if (error := known_error(solution, check))
     ]
     if not found:
         return ""

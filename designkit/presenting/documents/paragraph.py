@@ -8,7 +8,6 @@ apply, and is dropped.
 from collections.abc import Sequence
 
 from designkit.contract.errors import listed
-from designkit.contract.figures import percent
 from designkit.presenting import adequacy, wording
 from designkit.presenting.documents import enrolment
 from designkit.presenting.documents.achievement import (
@@ -18,7 +17,7 @@ from designkit.presenting.documents.achievement import (
     uncertainty_sentences,
     unknown_sentence,
 )
-from designkit.presenting.documents.checklist import better_power, example_labels, limitations
+from designkit.presenting.documents.checklist import example_labels, limitations
 from designkit.presenting.documents.facts import (
     Facts,
     Sentences,
@@ -30,6 +29,7 @@ from designkit.presenting.documents.facts import (
     shared_facts,
     source_sentence,
 )
+from designkit.presenting.documents.formula_error import FormulaError, error_sentence, known_error
 from designkit.presenting.documents.grid_text import grid_text
 from designkit.presenting.documents.interim_text import interim_text, stopping_paragraph
 from designkit.presenting.documents.phrases import ACHIEVED, is_sentence
@@ -49,34 +49,29 @@ def paragraphs(
     what it measured, which stay in the checklist.
     """
     solutions = representative_solutions(scenario)
-    first, is_simulated = solutions[0], bool(check.sentence)
+    first, error = solutions[0], None
     if len(scenario) > 1:
         facts = shared_facts(solutions, varying_keys(scenario))
         text = grid_text(scenario, solutions, facts, table)
-    elif first.model.conditional:
-        facts = facts_of(first)
-        text = interim_text(first, facts)
     else:
-        solutions = [described(first)]
-        facts = facts_of(solutions[0])
-        check = check if is_simulated else _check_by_doubts(solutions[0])
-        text = _sized_text(first, solutions[0], facts, check.shortfall)
+        solutions = [study := described(first)]
+        facts, error = facts_of(study), known_error(study, check)
+        if first.model.conditional:
+            text = interim_text(first, facts)
+        else:
+            text = _sized_text(first, study, facts, _corrected(first, error))
     settled = [doubt for each in solutions for doubt in limitations(each, measured=True)]
-    doubts = [doubt for doubt in facts.doubts if not (is_simulated and doubt in settled)]
-    main = [*text, rationale_sentence(first), check.sentence, *doubts]
+    doubts = [doubt for doubt in facts.doubts if not (check.sentence and doubt in settled)]
+    by_doubt = error_sentence(first, error) if error and not error.is_simulated else ""
+    main = [*text, rationale_sentence(first), by_doubt, check.sentence, *doubts]
     stopping = stopping_paragraph(solutions, facts)
     return [" ".join(filter(None, x)) for x in ([_draft(first)], main, stopping) if any(x)]
 
 
-def _check_by_doubts(solution: Solution) -> Check:
-    """Compare the formula's power with any better one that a doubt gives, as a simulation would."""
-    better = better_power(solution)
-    if better is None:
-        return NO_CHECK
-    if better > solution.achieved:
-        return Check(f"The formula is conservative here: the power is probably near {better:.0%}.")
-    text = f"The usual formula gives {percent(solution.achieved)}, which overstates the power here."
-    return Check(text, shortfall=better)
+def _corrected(solution: Solution, error: FormulaError | None) -> float | None:
+    """Return the better figure where the formula's is too hopeful, and else None."""
+    is_hopeful = error and (error.formula > error.better) != solution.model.aim.falls
+    return error.better if error and is_hopeful else None
 
 
 def _sized_text(

@@ -40,7 +40,7 @@ class Check(NamedTuple):
     runs: int = 0
     gap: float | None = None  # between a simulated probability and the computed one
     value: float | None = None  # of the aim, such as the power, as it was simulated
-    shortfall: float | None = None  # that value, if it is clearly worse than the computed one
+    shows_error: bool = False  # whether that value clearly differs from the computed one
 
 
 NO_CHECK = Check()
@@ -71,8 +71,15 @@ def check(result: Result, *, among: int = 1) -> Check:
     gap = abs(outputs[f"simulated_{key}"] - result.outputs[key]) if key else None
     alarm = f"{text} {_remedy(solution, outputs)}" if outputs["verdict"] == "differs" else ""
     value = outputs.get(f"simulated_{solution.model.aim.key}")
-    shortfall = value if _bias(solution, outputs) < 0 else None
-    return Check(text, alarm, "" if under_null else _NOT_UNDER_NULL, runs, gap, value, shortfall)
+    return Check(
+        text,
+        alarm,
+        "" if under_null else _NOT_UNDER_NULL,
+        runs,
+        gap,
+        value,
+        bool(_bias(solution, outputs)),
+    )
 
 
 def _bias(solution: Solution, outputs: Mapping[str, Any]) -> int:
