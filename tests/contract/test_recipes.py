@@ -87,7 +87,7 @@ def test_a_further_outcome_is_checked_solved_for_and_worded():
     keys = MEANS | SECOND | {"design": "co-primary", "n_per_group": 100}
     solved = outputs(keys, second_p1=None, solve="second_p1", power=0.8)["second_p1"]
     assert power(keys, second_p1=solved) == pytest.approx(0.8)
-    assert "second outcome, we use a z test of two proportions" in dk.paragraph(keys)
+    assert "second outcome, we use a chi-square test" in dk.paragraph(keys)
     with pytest.raises(dk.InvalidInputError, match="second_p1: with a proportion of 0"):
         power(keys, second_p1=0, second_p2=0)
     with pytest.raises(dk.InvalidInputError, match="do not have the same groups"):

@@ -319,7 +319,7 @@ def test_the_headings_of_precision():
     header = sensitivity(solved(keys))[1].header
     assert header[2:] == [
         "Half-width",
-        "Participants needed",
+        "Participants with the disease needed",
         "People needed (screened)",
     ]
     assert heading_of("target_half_width", solved(keys)) == "Target half-width"

@@ -95,7 +95,7 @@ def _cox_doubts(test: Forecaster, trial: Trial, power: Array) -> Iterator[dk.Not
     few = (trial.events - test.now(trial).events) / 4 < _SMOOTH_EVENTS
     rare = with_events <= event_split.MOST_WITH_EVENTS
     exact = enumeration.power_of_cox(test, trial, few & rare)
-    text = "Going through every split of the events to come"
+    text = "Exact enumeration of the remaining events"
     yield dk.Notice.about_conditional_power(power, exact, text, exact=True)
     better = test.power_by_curve(trial, event_share=0.0)
     text, remedy = "If few subjects have an event, that", "To settle it, give {key n_total}."
@@ -127,7 +127,7 @@ def _count_doubts(
         countable = countable & (np.abs(data.count_error_ratio(trial) - 1) < _SAME_ERROR)
         unsettled = ~(np.minimum(better, 1 - better) < _SETTLED)
         exact = enumeration.power_of_proportions(data, trial, few & countable & unsettled)
-        text = "Going through every count that may yet be seen"
+        text = "Exact enumeration of the remaining outcomes"
         yield dk.Notice.about_conditional_power(power, exact, text, exact=True)
         text = (
             "The counts to come have a variance of only {variance:.3g}, so this may be off by "
@@ -163,7 +163,7 @@ def _own_test_doubt(test: Forecaster, trial: Trial, power: Array) -> dk.Notice:
 def _event_split_doubt(test: Forecaster, split: Split, trial: Trial, power: Array) -> dk.Notice:
     """Return a doubt where enumerating the future events by group gives a different power."""
     exact = _power_of_every_split(test, split, trial, np.True_)
-    text = "Going through every split of the events to come"
+    text = "Exact enumeration of the remaining events"
     return dk.Notice.about_conditional_power(power, exact, text, exact=True)
 
 
