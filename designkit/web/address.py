@@ -51,6 +51,7 @@ def as_yaml(keys: Keys) -> str:
     """Write the page's keys as the text of a YAML spec."""
 
     def written(key: str, text: str) -> str:
+        """Return a key's value in YAML. A list, a range or a prior is YAML already."""
         if key == STILL_EXAMPLES:
             return f"[{', '.join(map(_yaml_scalar, named_examples(keys)))}]"
         return _yaml_scalar(text) if _spec_value(key, text) is text else text

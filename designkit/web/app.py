@@ -67,6 +67,7 @@ def _decoded(content: bytes) -> str:
 
 
 def _query_string(keys: Keys) -> str:
+    """Encode the keys for the page's URL, with commas and colons left readable."""
     return urlencode(keys, safe=",:", quote_via=quote)
 
 
@@ -183,6 +184,7 @@ def create_app(pool: WorkerPool, port: int) -> Flask:
 
     @app.get("/spec.yaml")
     def spec() -> Response:
+        """Serve the scenario as a YAML file to download."""
         return _download(as_yaml(_request_keys()).encode(), "spec.yaml", "application/yaml")
 
     @app.get("/scenarios.xlsx")
@@ -192,6 +194,7 @@ def create_app(pool: WorkerPool, port: int) -> Flask:
 
     @app.get("/report.docx")
     def report() -> Response:
+        """Serve the scenario's Word report as a file to download."""
         content = in_worker_with_folder(tasks.report, _request_keys())
         return _download(content, "sample-size.docx", _DOCX)
 
@@ -254,10 +257,12 @@ def _add_guards(app: Flask, port: int) -> None:
 
     @app.after_request
     def add_headers(response: Response) -> Response:
+        """Add the security and caching headers to every response."""
         response.headers.update(_HEADERS)
         return response
 
     def plain(text: str, status: int) -> Response:
+        """Return a response of plain text, with this HTTP status."""
         return Response(text, status, mimetype="text/plain")
 
     app.register_error_handler(DesignkitError, lambda error: plain(sentence(str(error)), 422))

@@ -26,6 +26,7 @@ def chart_of(panel: plots.Panel, width: int) -> dict[str, Any]:
     left, right, top, bottom = _MARGINS.values()
     top += 0 if axes.lines else _LEGEND_ABOVE
     page.subplots_adjust(left / width, bottom / height, 1 - right / width, 1 - top / height)
+    _keep_labels_inside(axes)
     svg = plots.as_bytes(page, "svg").replace(b"</svg>", _FONT)
     return {
         "image": f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}",
@@ -33,6 +34,16 @@ def chart_of(panel: plots.Panel, width: int) -> dict[str, Any]:
         "x_label": axes.get_xlabel(),
         "curves": _curves(axes),
     }
+
+
+def _keep_labels_inside(axes: Any) -> None:
+    """Move a point's label to its left if it would run off the right edge of the image."""
+    from matplotlib.text import Annotation
+
+    for label in (each for each in axes.texts if isinstance(each, Annotation)):
+        if label.get_window_extent().x1 > axes.figure.bbox.x1:
+            across, up = label.get_position()
+            label.set(position=(-across, -up), horizontalalignment="right")
 
 
 def _curves(axes: Any) -> list[dict[str, Any]]:

@@ -81,7 +81,8 @@ def after_choice(draft: Draft, controls: Mapping[str, str]) -> Draft:
 def _with_field(catalogue: Catalogue, draft: Draft, request: Request, key: str) -> Request:
     """Return the request that brings in the field of a key that a warning has named.
 
-    A stated size is moved to that key, since the warning asks which count it is.
+    If the key is a stated size, the draft's own is moved to it, since the warning asks which count
+    that is.
     """
     rivals = [x for x in draft.user_values if displaces(catalogue, draft.values, key, x)]
     if key.startswith(STATED) and rivals:

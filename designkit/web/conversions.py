@@ -26,6 +26,7 @@ class _Rule(NamedTuple):
 
     @classmethod
     def of(cls, identity: Identity) -> "_Rule":
+        """Build the rule of a plugin's identity, whose function takes its sources in order."""
         sources = tuple(identity.sources.split())
         return cls(identity.key, sources, lambda known: identity.value(*map(known.get, sources)))
 
@@ -123,6 +124,7 @@ def _solve_rule(rule: _Rule, parameter: Parameter, known: dict[str, Any]) -> flo
     """Solve a rule for one of its source keys. Return NaN unless there is exactly one root."""
 
     def residual(x: Array, _rows: Array | None = None) -> Array:
+        """Return what the rule gives with the source key at ``x``, less its known result."""
         return np.asarray(rule.value(known | {parameter.name: x}) - known[rule.key])
 
     offsets = np.concatenate([[0], np.logspace(-12, 12, 25)])

@@ -71,11 +71,6 @@ class Draft:
         if example:
             self.examples.add(key)
 
-    def put_answer(self, key: str, text: str, *, example: bool = False) -> None:
-        """Set a value that the page supplies, which is kept for as long as the test is."""
-        self.put(key, text, example=example)
-        self.answers[key] = text
-
     def drop(self, *keys: str) -> None:
         """Remove these keys, without stashing their values."""
         for key in keys:

@@ -156,7 +156,10 @@ def displaces(catalogue: Catalogue, keys: Keys, given: str, key: str) -> bool:
 
 
 def quantity(catalogue: Catalogue, keys: Keys, key: str) -> str:
-    """Return one name for all the keys that give the same quantity, such as `SIZE`."""
+    """Return the name of the quantity that a key gives, which its alternative keys share.
+
+    It is "power" for both power and beta, `SIZE` for any size, and `STATED` for any stated size.
+    """
     if key.startswith(STATED):
         sizes = (*outline.keys_of_size(catalogue), "n_total", "n_enrolled", "n_screened")
         return STATED if key.removeprefix(STATED).removesuffix("_analysed") in sizes else key

@@ -114,6 +114,7 @@ def _without_duplicates(
     needed = {key for each in holding if each for key in frozenset.intersection(*each)} - effects
 
     def is_duplicate(form: Form) -> bool:
+        """Return whether a form only adds a needless key to another, or joins two others."""
         adds_a_key = any({*form} - {key} in sets for key in needed.intersection(form))
         return adds_a_key or any(x < {*form} and {*form} - x in sets for x in sets if x)
 

@@ -84,8 +84,9 @@ def _counts(solution: Solution) -> Iterator[Figure]:
     for key in result.shown.headlines:
         if key in keys_of_size(solution.catalogue) and (count := outputs.get(key)):
             label = wording.key_label(solution, key).removeprefix("number of ")
-            is_expected = key == "n_screened" and key not in result.inputs
-            yield Figure(f"{count:,.0f}", f"{label}, as expected" if is_expected else label)
+            is_expected = key == "n_screened"  # it depends on who has the disease
+            value = f"about {count:,.0f}" if is_expected else f"{count:,.0f}"
+            yield Figure(value, "people to screen" if is_expected else label)
 
 
 def _achieved(solution: Solution) -> Iterator[Figure]:
@@ -94,7 +95,9 @@ def _achieved(solution: Solution) -> Iterator[Figure]:
         yield from _benefit_and_harm(solution)
     elif not wording.aims_at_criteria(solution):
         value = wording.aim_value(solution, solution.achieved).replace("plus or minus ", "\u00b1")
-        yield Figure(value, wording.aim_label(solution) + _assumption(solution), _doubt(solution))
+        number, _, unit = value.partition(" ")
+        label = wording.aim_label(solution) + (f", in {unit}" if unit else "")
+        yield Figure(number, label + _assumption(solution), _doubt(solution))
     level = solution.result.outputs.get(monte_carlo.LEVEL)
     if level is not None and not solution.model.conditional:
         yield Figure(percent(level), "simulated level")
@@ -108,7 +111,8 @@ def _benefit_and_harm(solution: Solution) -> Iterator[Figure]:
     if assumed and (parts := benefit_and_harm_columns(solution, powers)):
         benefit, harm = (as_percent(float(part[assumed][0])) for part in parts.values())
         yield Figure(benefit, f"{label} to show benefit{clause}", "the data so far point to harm")
-        yield Figure(harm, f"chance of showing harm{clause}", _doubt(solution))
+        doubt = _doubt(solution, condition="for benefit and harm together, ")
+        yield Figure(harm, "chance of showing harm, on that assumption", doubt)
     else:
         caveat = "this counts the chance of showing harm"
         yield Figure(percent(solution.achieved), label + clause, caveat)
@@ -142,8 +146,9 @@ def _as_stated(solution: Solution) -> Figure:
     outputs, aim = solution.result.outputs, solution.result.aim
     label, caveats = wording.aim_label(solution), []
     if (value := outputs.get(f"{aim}_in_doubt")) is not None:
-        caveats.append(f"in doubt: the {label} is about {wording.aim_value(solution, value)}")
-    elif doubt := _doubt(solution, as_stated=True):
+        better = wording.aim_value(solution, value)
+        caveats.append(f"in doubt: as stated, the {label} is about {better}")
+    elif doubt := _doubt(solution, as_stated=True, condition="as stated, "):
         caveats.append(doubt)
     if (value := outputs.get(f"{aim}_at_stated_after_dropout")) is not None:
         lower = wording.aim_value(solution, value)

@@ -40,6 +40,7 @@ class Message(NamedTuple):
 
     @property
     def text(self) -> str:
+        """The whole message as plain text, without its links and buttons."""
         return "".join(piece.text for piece in self.pieces)
 
 
@@ -99,6 +100,7 @@ def _error_template(error: DesignkitError | Fault, catalogue: Catalogue) -> str:
     """
 
     def marked(match: re.Match[str]) -> str:
+        """Return a placeholder for a matched name if it is a key, and else the name."""
         return f"{{key_label {match[0]}}}" if match[0] in catalogue.parameters else match[0]
 
     text = error.template or error.message
@@ -131,6 +133,7 @@ def _buttons(offer: Offer, catalogue: Catalogue, keys: Keys) -> Iterator[Piece]:
     """Yield a button for each change that is offered, with "or" between them."""
 
     def value_in_words(key: str, value: str) -> str:
+        """Return a value as a button shows it: a choice by its quoted label, a number as it is."""
         parameter = catalogue.parameters.get(key)
         if key == "test":
             return f"\u201c{labels.title_of_test(value)}\u201d"

@@ -55,7 +55,11 @@ def further_tests(test: str, design: str, key: str) -> list[str]:
 
 
 def _reasons(catalogue: Catalogue, draft: Draft, *, may_solve: bool) -> Iterator[str]:
-    """Yield why a scenario has no answer. Only the formula is tried, and on a grid's first cell."""
+    """Yield the reasons why a scenario has no answer, in words for a menu; none if it has one.
+
+    Its keys are always checked. With ``may_solve``, it is solved too, unless that takes a
+    simulation. Of a grid, only the first scenario is tried.
+    """
     for error in outline.input_errors(draft.values):
         yield error_text(error, catalogue, draft.values).partition(". ")[0].removesuffix(".")
     if may_solve and not outline.is_simulated(draft.values):

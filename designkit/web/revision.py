@@ -21,11 +21,18 @@ from designkit.questions.scenario import Scenario
 from designkit.registry.catalogue import Catalogue, selector_keys
 from designkit.registry.forms import Forms
 from designkit.solving.scenarios import solve_scenarios
-from designkit.web import example_values, outline
+from designkit.web import outline
 from designkit.web.address import Keys, as_spec
 from designkit.web.conversions import are_equal, derived_values
 from designkit.web.draft import Draft
-from designkit.web.example_values import displaces, example_for, gives_unknown, quantity
+from designkit.web.example_values import (
+    displaces,
+    example_for,
+    gives_unknown,
+    quantity,
+    required_keys,
+    usual_size_key,
+)
 from designkit.web.form_menus import Form, forms_of, implied_by
 from designkit.web.labels import label_of
 from designkit.web.messages import keys_named_in
@@ -102,6 +109,7 @@ class _Revision:
     """Builds a new draft from the values of an old one, which it leaves unchanged."""
 
     def __init__(self, catalogue: Catalogue, old: Draft, before: Keys, request: Request) -> None:
+        """Sort the old values into those that are `fixed`, and those `filed` by their meanings."""
         self.catalogue, self.old, self.before, self.request = catalogue, old, before, request
         self.old_catalogue = catalogue_for(before) or catalogue
         self.old_unknown = outline.unknown_of(self.old_catalogue, before)
@@ -129,24 +137,26 @@ class _Revision:
     def _supplied_values_to_keep(self) -> Keys:
         """Return the old examples and answers that are offered again; the rest are made afresh.
 
-        Examples stay if only the unknown or the size changes, and answers while the test does.
+        Answers and sizes stay while the test does. Other examples stay only if the study does, as
+        when the user changes what to find.
         """
         old, is_same_catalogue = self.old, self.catalogue is self.old_catalogue
-        is_same_form = self.requested_sizes or not self.request.form
-        keeps_examples = is_same_catalogue and is_same_form and old.values == self.before
-        return {
-            key: text
-            for key, text in old.values.items()
-            if (keeps_examples and key in old.examples)
-            or (self.is_same_test and old.answers.get(key) == text)
-            if key != "direction" or self.unknown == self.old_unknown
-            if is_same_catalogue or not key.startswith(STATED)
-        }
+        lasting = (
+            {*old.answers, *outline.keys_of_size(self.catalogue)} if self.is_same_test else set()
+        )
+        if is_same_catalogue:
+            is_same_study = old.values == self.before and self.requested_sizes == [
+                *self.request.form
+            ]
+            lasting |= {key for key in old.examples if is_same_study or key.startswith(STATED)}
+        if self.unknown != self.old_unknown:
+            lasting.discard("direction")
+        return {k: x for k, x in old.values.items() if k in lasting and k not in old.user_values}
 
     def run(self) -> Draft:
         """Return the revised draft, with notes on what was converted and what was stashed."""
         draft = self.draft
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(_MOST_ROUNDS):  # until the values and their meanings settle
             last = self.catalogue, draft.values, self.form_keys
             self._take_values_that_fit()
             if last == (self.catalogue, draft.values, self.form_keys):
@@ -232,7 +242,7 @@ class _Revision:
         return left_out
 
     def _best_form(self, forms: Forms, *wanted: set[str]) -> Form:
-        """Return the requested form, or else the one with most of each set of keys in turn."""
+        """Return the requested form, or else the best for the three sets of `_choose_forms`."""
         if self.request.form and self.request.form in forms.ordered:
             return self.request.form
         given, returning, shown = (keys & forms.keys for keys in wanted)
@@ -277,26 +287,24 @@ class _Revision:
     def _fill_required(self) -> None:
         """Give each key that is still needed its value in the last answer, or else an example."""
         catalogue, draft, stated = self.catalogue, self.draft, self.request.stated
-        required = example_values.required_keys(
-            catalogue, draft.values, self.unknown, self.form_keys
-        )
+        required = required_keys(catalogue, draft.values, self.unknown, self.form_keys)
         if stated or (stated == "" and not any(key.startswith(STATED) for key in draft.values)):
-            required.append(stated or STATED + example_values.usual_size_key(catalogue))
+            required.append(stated or STATED + usual_size_key(catalogue))
         for key in (*self.requested_sizes, *required):
             given = {quantity(catalogue, draft.values, x) for x in (*draft.values, self.unknown)}
             is_given = quantity(catalogue, draft.values, key) in given
             if key in draft.values or (is_given and key not in self.requested_sizes):
                 continue
+            found = self.found.get(key.removeprefix(STATED))
             is_size = key.startswith(STATED) or key in outline.keys_of_size(catalogue)
-            found = self.found.get(key.removeprefix(STATED), "")
-            # The power that a size happens to reach is no target.
-            if found and key == self.old_unknown != catalogue.aim.key:
-                draft.put_answer(key, found, example=bool(self.old.examples))
-            elif found and is_size and catalogue.designs == self.old_catalogue.designs:
-                draft.put_answer(key, found, example=bool(self.old.examples) or stated is not None)
+            is_answered = key == self.old_unknown != catalogue.aim.key  # a power found is no target
+            is_answered |= is_size and catalogue.designs == self.old_catalogue.designs
+            if found and is_answered and not self.old.examples and stated is None:
+                draft.values[key] = draft.answers[key] = found
             else:
-                put = draft.put_answer if is_size else draft.put  # a size keeps its key from now on
-                put(key, example_for(catalogue, draft.values, key, required), example=True)
+                text = found if is_answered else None
+                text = text or example_for(catalogue, draft.values, key, required)
+                draft.put(key, text, example=True)
 
     def _keep_direction(self) -> None:
         """Look for a new unknown on the side of no effect on which the last answer's effect lay."""
@@ -306,7 +314,7 @@ class _Revision:
         is_open = self.unknown != self.old_unknown and "direction" not in self.draft.values
         known = outline.with_defaults(catalogue, self.draft.values)
         if side and has_two_sides and is_open and self._can_take("direction", side, known):
-            self.draft.put_answer("direction", side)
+            self.draft.values["direction"] = self.draft.answers["direction"] = side
 
     def _sort_keys(self) -> None:
         """Put the draft's keys in the order of a usual spec, with any further outcomes last."""
@@ -354,9 +362,10 @@ class _Revision:
             draft.notes += [f"{opening}: {listed(each)}."] if each else []
 
     def variants(self, error: DesignkitError) -> Iterator[Draft]:
-        """Yield variants of the revised draft that may avoid its error, with the user's values.
+        """Yield other revisions that keep the user's values, and may avoid the error of `run`.
 
-        The first have one example fewer or more, as hazard_ratios needs hazard_breaks.
+        The first have one example fewer or more, as hazard_ratios needs hazard_breaks. The rest
+        have another aim, unknown or form.
         """
         catalogue, named = self.catalogue, keys_named_in(error, self.catalogue)
         in_forms = {key for forms in catalogue.forms for key in forms.keys}
@@ -370,11 +379,10 @@ class _Revision:
                 # At an interim analysis, the final size that was given is the one first planned.
                 size = next((x for x in catalogue.size_keys if key.startswith(f"{x}_")), "")
                 text = self.old.values.get(size) or example_for(catalogue, other.values, key, ())
-                of_outcomes = (f"{name}_{key}" for name in catalogue.outcomes)
-                for each in (
-                    key,
-                    *(x for x in of_outcomes if x in optional and x not in other.values),
-                ):
+                of_outcomes = {f"{name}_{key}" for name in catalogue.outcomes}.intersection(
+                    optional
+                )
+                for each in (key, *sorted(of_outcomes - other.values.keys())):
                     other.put(each, text, example=size not in self.old.user_values)
                 yield other
         for request in self._other_requests(error.key, in_forms.intersection(named)):
@@ -382,18 +390,15 @@ class _Revision:
             yield _Revision(aimed, self.old, self.before, request).run()
 
     def _other_requests(self, at_fault: str | None, form_keys: set[str]) -> Iterator[Request]:
-        """Yield the request with another aim, unknown or form, for an error that calls for one."""
-        request, aims = self.request, outline.aims()
+        """Yield other requests for an error about the key ``at_fault`` that names ``form_keys``."""
+        request, replaceable = self.request, (*self.draft.examples, *self.catalogue.outcomes)
+        widths = [key for key, aim in outline.aims().items() if not aim.hypotheses]
         if at_fault == request.aim:  # a width has one key for a difference, and another for a ratio
-            widths = [key for key, aim in aims.items() if not aim.hypotheses]
-            yield from map(
-                request.with_aim, [*widths, POWER.key] if at_fault in widths else [POWER.key]
-            )
+            alike = widths if at_fault in widths else []
+            yield from map(request.with_aim, [*alike, POWER.key])
         elif request.form and self.unknown == SIZE:  # a rule that is given in full needs its size
             yield attrs.evolve(request, unknown=request.aim)
-        elif not request.form and (
-            form_keys or at_fault in (*self.draft.examples, *self.catalogue.outcomes)
-        ):
+        elif not request.form and (form_keys or at_fault in replaceable):
             for forms in reversed(self.catalogue.forms):  # those of the newest outcome first
                 fitting = forms.holding({*self.draft.user_values, self.unknown})
                 yield from (attrs.evolve(request, form=x) for x in fitting[:_MOST_FORMS_TRIED])

@@ -123,6 +123,7 @@ def interim_test() -> tuple[str, str] | None:
 
 
 def category_of(test: TestAbilities) -> Category:
+    """Return a test's kind of outcome and layout of groups, each "other" if it is not listed."""
     groups = next((k for k, kind in _LAYOUTS.items() if isinstance(test.sizes, kind)), "other")
     return Category(test.outcome_kind if test.outcome_kind in KINDS else "other", groups)
 

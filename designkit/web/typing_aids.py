@@ -81,6 +81,7 @@ def ambiguities(catalogue: Catalogue, keys: Keys) -> Iterator[InvalidInputError]
 
 
 def is_valid(parameter: Parameter, text: str) -> bool:
+    """Return whether the text can be read as one value that this key allows."""
     try:
         read_value(parameter, text)
     except InvalidInputError:

@@ -35,6 +35,7 @@ def report_progress(simulations: int = 1) -> None:
 
     @contextmanager
     def bar() -> Iterator[Progress]:
+        """Give one simulation a callback that sends the server the fraction of all that is done."""
         finished = next(numbers)
         yield lambda share: pipe.send(float(finished + share) / max(simulations, 1))
 
@@ -46,10 +47,13 @@ class SupersededError(Exception):
 
 
 class _Worker(NamedTuple):
+    """A worker process, with the server's end of the pipe to it."""
+
     process: BaseProcess
     pipe: Connection
 
     def stop(self) -> None:
+        """Kill the process, wait for it to end, and close its pipe."""
         self.process.kill()
         self.process.join()
         self.pipe.close()

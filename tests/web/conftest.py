@@ -61,12 +61,13 @@ def tab(browser, address):
 def page(tab):
     """It fails on any script error, and on any request to elsewhere.
 
-    Charts are slow to draw, so it has none until a test calls ``unroute_all``.
+    Charts and trying the options are slow, so it has neither until a test removes their routes.
     """
     page, faults = tab
     faults.clear()
     page.set_viewport_size({"width": 1100, "height": 700})
     page.route("**/figures?*", lambda route: route.fulfill(json=[]))
+    page.route("**/refused?*", lambda route: route.fulfill(json={}))
     yield page
     page.unroute_all(behavior="ignoreErrors")
     assert faults == []

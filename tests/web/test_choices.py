@@ -168,3 +168,10 @@ def test_a_typed_value_is_never_lost_and_returns_when_the_choice_is_undone(seed)
 
 def test_a_stated_size_is_judged_for_assurance_too():
     assert Form(**RISKS, stated_n_total="900").choose("_aim", "assurance").answer()["adequacy"]
+
+
+def test_a_size_that_is_typed_over_an_equal_example_is_the_users():
+    form = Form(**TRIAL).choose("_start", "stated")
+    size = form.keys["stated_n_per_group"]
+    form.draft.examples.clear()  # as the script reports it
+    assert form.choose("design", "covariates").draft.user_values["stated_n_per_group"] == size

@@ -27,7 +27,7 @@ def field(page, label):
 
 
 def test_the_answer_curve_paragraph_and_spec_follow_the_typing(page):
-    page.unroute_all()
+    page.unroute("**/figures?*")
     page.goto(TRIAL)
     expect(page.locator(".headline")).to_have_text("246 subjects to enrol")
     before = page.locator("#charts img").get_attribute("src")
@@ -77,6 +77,7 @@ def test_from_what_they_know_to_a_stacked_design_and_another_unknown(page):
 
 
 def test_the_sides_follow_the_typing_and_a_warning_is_mended_by_its_button(page):
+    page.unroute("**/refused?*")
     page.goto("/?test=log-rank&vaccine_efficacy=0.7&power=0.9")
     sides = page.locator(".control:has(#f-alternative) > span")
     expect(sides).to_have_text(["Two-sided", "default"])
@@ -88,6 +89,7 @@ def test_the_sides_follow_the_typing_and_a_warning_is_mended_by_its_button(page)
 
 
 def test_find_disables_what_cannot_be_found(page):
+    page.unroute("**/refused?*")
     page.goto("/?test=proportion&p=0.9&half_width=0.05&prevalence=0.25")
     expect(page.locator("#f-_unknown option:disabled")).to_have_text(
         ["Prevalence (no answer with these values)"]
@@ -323,7 +325,7 @@ def _a_choice(page, rng):
 
 
 def test_a_long_simulation_shows_progress_and_gives_way_to_typing(page):
-    page.unroute_all()
+    page.unroute("**/figures?*")
     page.goto(f"{TRIAL}&r_squared=0.3&design=covariates&power_by=simulation&runs=5000000")
     expect(page.locator("#progress progress[value]")).to_be_visible(timeout=20_000)
     with page.expect_response("**/figures?*runs=300*") as figure:
