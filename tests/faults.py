@@ -110,18 +110,36 @@ def _numbers(text):
     return {x.rstrip(".,") for x in re.findall(r"\d[\d.,]*", text)}
 
 
+def _ranges(results):
+    """Yield the range of each count among the results, as a text would give it."""
+    for key, value in results[0].outputs.items():
+        if isinstance(value, int):
+            counts = [each.outputs.get(key) or 0 for each in results]
+            yield f"from {min(counts):,} to {max(counts):,} "
+
+
+def _allocation(result):
+    """Return the result's allocation ratio, as a text would give it."""
+    ratio = result.inputs.get("ratio", 1)
+    return f" {ratio:g}:1 " if ratio >= 1 else f" 1:{1 / ratio:g} "
+
+
 def untrue_of_a_row(keys, key, values, paragraph):
     """Find a number in the paragraph of several rows that is not true of one of them.
 
-    `paragraph` takes a grid's keys, or the result of one row.
+    `paragraph` takes a grid's keys, or the result of one row. A range from the least size to the
+    greatest is true of all the rows.
     """
     rows = [keys | {key: value} for value in values]
     results = [attempt(row) for row in rows]
     if not any(map(is_refused, results)):
-        shared = _numbers(paragraph(keys | {key: values}))
+        text = paragraph(keys | {key: values})
+        for true_range in _ranges(results):
+            text = text.replace(true_range, "")
         for row, result in zip(rows, results, strict=True):
             given = (x for x in result.inputs.values() if isinstance(x, int | float | list))
             own = " ".join(f"{x:g} {100 * x:g}" for each in given for x in np.ravel(each))
+            shared = _numbers(text.replace(_allocation(result), " "))
             wrong = shared - _numbers(f"{paragraph(result)} {own}")
             yield f"{wrong} is not true where {key} is {row[key]}" if wrong else None
 
