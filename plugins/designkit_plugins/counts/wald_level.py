@@ -93,8 +93,8 @@ def tail_probability(groups: Sequence[Group], method: str, sign: Numbers, z: Num
         for _ in range(_STEPS):
             along = np.clip(along + z - statistic(along, across), -_FAR, _FAR)
         probability = probability + weight * ndtr(-along.astype(float))
-    # The boundary moves with the estimated dispersion as a t statistic's does.
-    return stdtr(df, ndtri(probability))
+    # The boundary moves with an estimated dispersion as a t statistic's does.
+    return stdtr(df, ndtri(probability)) if np.any(noise) else probability
 
 
 def _single(values: Numbers) -> Array:
