@@ -6,7 +6,10 @@ from typing import Any, NamedTuple, Self, TypeAlias
 import attrs
 import numpy as np
 
+from designkit.contract.errors import InvalidInputError
 from designkit.numerics.arrays import Array, Numbers
+
+MOST_SUBJECTS = 2_000_000  # in a simulation that draws each of them
 
 # Draws standard normal values of a shape.
 Source: TypeAlias = Callable[["np.random.Generator", tuple[int, ...]], Array]
@@ -64,6 +67,13 @@ class Cohort:
         shape = (runs, arm.size)
         treated, present = np.broadcast_to(arm > 0, shape), np.ones(shape, dtype=bool)
         return cls(runs=runs, arm=arm, unit=np.arange(arm.size), treated=treated, present=present)
+
+    @staticmethod
+    def check_drawable(subjects: Numbers) -> None:
+        """Raise `InvalidInputError` if there are too many subjects to simulate one by one."""
+        if subjects > MOST_SUBJECTS:
+            text = f"this simulation draws every subject, and stops at {MOST_SUBJECTS:,} of them."
+            raise InvalidInputError(text)
 
     def picked(self, subjects: Array) -> Self:
         """Return a cohort of the subjects at these indices. A repeated index copies its subject."""

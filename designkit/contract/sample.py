@@ -4,7 +4,7 @@ A design records a cause here, such as clusters or covariates. Formulas turn the
 variance factors, and `verify` draws data from the same causes.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, NamedTuple, Self
 
@@ -181,6 +181,30 @@ class Sample(NamedTuple):
                 left = left * (1 - each.explained_in(group))
             factors.append(group.variance * group.design_effect * left)
         return factors
+
+    def skewness_and_kurtosis(
+        self,
+        moments: tuple[Sequence[Numbers], Sequence[Numbers]],
+        parts: Sequence[Numbers],
+        *,
+        binary: bool,
+        weight2: Numbers = 1.0,
+    ) -> tuple[Numbers, Numbers]:
+        """Return the skewness and the excess kurtosis of a difference of two proportions or rates.
+
+        The second is multiplied by ``weight2``. ``moments`` are the groups' means and one subject's
+        variances, and ``parts`` are their parts of the variance of the difference. Each group's
+        mean is taken to have the kurtosis of a gamma variable.
+        """
+        first, second = (
+            weight * group.third_cumulant_ratio(mean, variance, binary=binary)
+            for weight, group, mean, variance in zip(
+                (1.0, -weight2), self.groups, *moments, strict=True
+            )
+        )
+        total = parts[0] + parts[1]
+        skewness = (parts[0] * first + parts[1] * second) / total**1.5
+        return skewness, 1.5 * (parts[0] * first**2 + parts[1] * second**2) / total**2
 
     def group_indices(self, group: int | None) -> range:
         """Return the 0-based index of group 1 or 2 as a range, or for None those of all groups.

@@ -334,6 +334,26 @@ class Trial:
             return student.tost_power(critical, df, *shifts)
         return student.t_power(critical, df, shifts[0], two_sided=self.two_sided)
 
+    def pooled_variance(self, variance1: Array, variance2: Array) -> Array:
+        """Return the expected pooled estimate of the variance of a difference of two means.
+
+        The arguments are the true variances of the two groups' means.
+        """
+        units1, units2 = self.units1, self.units2
+        squares = variance1 * units1 * (units1 - 1) + variance2 * units2 * (units2 - 1)
+        return squares / (units1 + units2 - 2) * (1 / units1 + 1 / units2)
+
+    def satterthwaite_df(self, variance1: Array, variance2: Array) -> Array:
+        """Return Satterthwaite's degrees of freedom, from the variance of each group's mean."""
+        share = variance1 / (variance1 + variance2)
+        return 1 / (share**2 / (self.units1 - 1) + (1 - share) ** 2 / (self.units2 - 1))
+
+    def t_power_from_z(self, z_power: Array, critical_t: Array, df: Array) -> Array:
+        """Return the power of a t test, at the noncentrality that gives a z test ``z_power``."""
+        tails = 2 if self.alternative == "equivalence" else 1  # each one-sided test can fail
+        drift = self.critical_z + ndtri(np.clip(1 - (1 - z_power) / tails, 1e-9, 1 - 1e-9))
+        return np.maximum(1 - tails * (1 - student.noncentral_t_sf(critical_t, df, drift)), 0)
+
     def needed_noncentrality(self, null_scale: Numbers = 1.0) -> Array:
         """Return the noncentrality at which a z test has the target power.
 

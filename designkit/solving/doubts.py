@@ -100,19 +100,14 @@ def width_doubts(study: Study) -> Iterator[Notice]:
 
 
 def simulation_remedy(model: Model, row: Columns) -> str:
-    """Return the sentence that offers `power_by: simulation`, or none if that would be refused.
-
-    A plugin declines to draw a study only when it is asked to, so with designs one run is tried.
-    """
+    """Return the sentence that offers `power_by: simulation`; "" if the study cannot be drawn."""
     study = model.study(row)
     if not (study.abilities.can_simulate and "power_by" in model.catalogue.simulation_keys):
         return ""
     if study.layers:
-        from designkit.solving.simulation.simulator import Simulator
+        from designkit.solving.simulation.runner import is_drawable
 
-        try:
-            Simulator(model, seed=0).estimate(row, runs=1)
-        except Exception:  # a plugin's faulty simulation must not cost the answer of its formula
+        if not is_drawable(study):
             return ""
     return "To verify or correct the answer by simulation, {add power_by: simulation}."
 
@@ -157,15 +152,9 @@ def _cluster_df(study: Study) -> Array | None:
         if moments := study.abilities.group_moments:  # the information may be that of the null
             first, second = moments(study.test).variances
             variances = first / seen.n1, second / seen.n2
-        df = np.where(seen.uneven, _satterthwaite_df(seen, *variances), df)
+        df = np.where(seen.uneven, seen.satterthwaite_df(*variances), df)
     df = df - seen.covariates + seen.sample.extra_df
     return np.where(clustered, np.maximum(df, 1), _INFINITE_DF)
-
-
-def _satterthwaite_df(seen: Trial, variance1: Array, variance2: Array) -> Array:
-    """Return Satterthwaite's degrees of freedom, from the variances of the groups' means."""
-    terms = variance1**2 / (seen.units1 - 1) + variance2**2 / (seen.units2 - 1)
-    return (variance1 + variance2) ** 2 / terms
 
 
 def _t_test_power(study: Study, power: Array, df: Array) -> Array:
@@ -174,12 +163,10 @@ def _t_test_power(study: Study, power: Array, df: Array) -> Array:
     if _compares_group_means(study):
         probit_change = _probit(_group_means_t_power(study, df)) - _probit(study.test.power(seen))
         return ndtr(_probit(power) + probit_change)
-    tails = 2 if seen.alternative == "equivalence" else 1  # each one-sided test can fail
-    drift = seen.critical_z + _probit(1 - (1 - power) / tails)
     critical = t_critical(seen.tail_alpha, df)
     if variances := _variances_by_group(study):
         critical = critical * _pooled_se_ratio(seen, *variances)
-    return np.maximum(1 - tails * (1 - noncentral_t_sf(critical, df, drift)), 0)
+    return seen.t_power_from_z(power, critical, df)
 
 
 def _pooled_level_doubts(study: Study, df: Array) -> Iterator[Notice]:
@@ -239,9 +226,7 @@ def _pooled_se_ratio(seen: Trial, variance1: Array, variance2: Array) -> Numbers
 
     The variances are those of the two groups' means.
     """
-    k1, k2 = seen.units1, seen.units2
-    squares = variance1 * k1 * (k1 - 1) + variance2 * k2 * (k2 - 1)
-    pooled = squares / (k1 + k2 - 2) * (1 / k1 + 1 / k2)
+    pooled = seen.pooled_variance(variance1, variance2)
     unequal = sum(level.size_cv for group in seen.sample.groups for level in group.clusters) > 0
     return np.sqrt(np.where(seen.uneven | unequal, 1, pooled / (variance1 + variance2)))
 
@@ -269,7 +254,7 @@ def _group_means_t_power(study: Study, df: Array) -> Array:
         )
     )
     critical = t_critical(seen.tail_alpha, df) * _pooled_se_ratio(seen, variance1, variance2)
-    own_df = _satterthwaite_df(seen, variance1, variance2)
+    own_df = seen.satterthwaite_df(variance1, variance2)
     drift = difference * (1 - sum(shares)) / np.sqrt(variance1 + variance2)
     df, parts = np.minimum(own_df, df), (variance1, variance2)
     skewness, kurtosis = _shape_of_difference(study, parts)
@@ -301,20 +286,14 @@ def _welch_power_is_rough(study: Study, df: Array) -> Array:
 def _shape_of_difference(study: Study, parts: Sequence[Array]) -> tuple[Numbers, Numbers]:
     """Return the skewness and the excess kurtosis of a difference of two proportions or rates.
 
-    ``parts`` are the groups' parts of its variance. Each has the kurtosis of a gamma variable.
+    ``parts`` are the groups' parts of its variance. Both results are 0 for another outcome.
     """
     kind, moments = study.abilities.outcome_kind, study.abilities.group_moments
     if not moments or kind not in ("binary", "count"):
         return 0.0, 0.0
-    first, second = (
-        group.third_cumulant_ratio(mean, variance, binary=kind == "binary")
-        for group, mean, variance in zip(
-            study.seen.sample.groups, *moments(study.test), strict=True
-        )
+    return study.seen.sample.skewness_and_kurtosis(
+        moments(study.test), parts, binary=kind == "binary"
     )
-    total = parts[0] + parts[1]
-    skewness = (parts[0] * first - parts[1] * second) / total**1.5
-    return skewness, 1.5 * (parts[0] * first**2 + parts[1] * second**2) / total**2
 
 
 def _probit(probability: Array) -> Array:

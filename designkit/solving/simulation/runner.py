@@ -10,6 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from designkit.contract import released
+from designkit.contract.cohort import MOST_SUBJECTS
 from designkit.contract.protocols import Named, Statistic
 from designkit.contract.trial import Trial
 from designkit.numerics.arrays import Array
@@ -170,10 +171,8 @@ class Runner:
     @cached_property
     def _independent_trial(self) -> Trial | None:
         """The trial of independent subjects, or None if the test cannot draw the study alone."""
-        found, truth = self._drawer.causes, self.truth
-        if not found.is_independent or (
-            found.is_mixed and not truth.abilities.takes_mixtures(truth.test)
-        ):
+        found = self._drawer.causes
+        if not self._drawer.needs_only_the_test:
             return None
         return self.planned.seen.but(sample=found.sample._replace(exact_mixture=found.is_mixed))
 
@@ -267,3 +266,24 @@ class Runner:
         if np.all(here == there):
             return None
         return Estimate(here * step / (here - there), step / (here - there), None)
+
+
+def is_drawable(study: Study) -> bool:
+    """Return whether the test and the designs declare all that a simulation of the study needs.
+
+    Nothing is drawn, so a plugin may still decline its part for these keys.
+    """
+    layers, owner = study.layers, study.owner
+    if study.abilities.simulated or (len(layers) == 1 and layers[0][0].simulate):
+        return True
+    # An interval, or a study of several outcomes, is simulated only by drawing its subjects.
+    needs_subjects = owner and (owner[0].judge_estimates or owner[0].simulate_outcomes)
+    if owner and not (needs_subjects or owner[0].simulate_stopping):
+        return False
+
+    def can_draw(drawer: Drawer) -> bool:
+        if drawer.needs_only_the_test and not needs_subjects:
+            return True
+        return drawer.has_methods and not drawer.causes.trusted and drawer.rows <= MOST_SUBJECTS
+
+    return all(can_draw(Drawer(each)) for each in (study, *study.outcomes.values()))

@@ -19,8 +19,6 @@ from designkit.solving.seen_trial import through_designs
 from designkit.solving.simulation import causes, latent_scale
 from designkit.solving.study import Study
 
-MOST_SUBJECTS = 2_000_000
-
 
 class NotDrawnError(InvalidInputError):
     """The study cannot be simulated, for the reason in the message."""
@@ -72,6 +70,20 @@ class Drawer:
         counts = [x.units if self.by_cluster_means else x.subjects for x in sample.groups]
         return float(counts[0] * sample.treatments * sample.equal_groups + sum(counts[1:]))
 
+    @property
+    def has_methods(self) -> bool:
+        """Whether the test has the methods to draw and to score these subjects or clusters."""
+        abilities = self.truth.abilities
+        return bool(abilities.score_subjects and (abilities.draw_subjects or self.by_cluster_means))
+
+    @property
+    def needs_only_the_test(self) -> bool:
+        """Whether the designs leave nothing to draw that the test's own simulation lacks."""
+        found, truth = self.causes, self.truth
+        return found.is_independent and (
+            not found.is_mixed or bool(truth.abilities.takes_mixtures(truth.test))
+        )
+
     def draw(self, shared: Generator, runs: int, own: Generator | None = None) -> Data | None:
         """Draw the data of so many runs, or return None if this study cannot be drawn.
 
@@ -79,12 +91,10 @@ class Drawer:
         Raise `InvalidInputError` above `MOST_SUBJECTS`.
         """
         rng = own or shared
-        abilities, sample = self.truth.abilities, self.causes.sample
-        if not (abilities.score_subjects and (abilities.draw_subjects or self.by_cluster_means)):
+        if not self.has_methods:
             return None
-        if self.rows > MOST_SUBJECTS:
-            text = f"this simulation draws every subject, and stops at {MOST_SUBJECTS:,} of them."
-            raise InvalidInputError(text)
+        sample = self.causes.sample
+        Cohort.check_drawable(self.rows)
         if (made := self._draw_cohort(shared, runs)) is None:
             return None
         cohort, factor = made

@@ -6,14 +6,14 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from scipy.special import betaincinv, gammaincinv, ndtr, ndtri, stdtr
+from scipy.special import betaincinv, gammaincinv, logit, ndtr, ndtri, stdtr
 
-from designkit import Array, InvalidInputError, Numbers, Trial
+from designkit import Array, Cohort, Numbers, Trial
 
 # From a null value to z statistics.
 Statistic: TypeAlias = Callable[[Array], Array]
 
-MOST_SUBJECTS = 2_000_000  # where each subject is drawn
+check_drawable = Cohort.check_drawable
 # Multiplies an exact p-value, so that one equal to alpha rejects despite rounding error.
 TIE_FACTOR = 1 - 1e-11
 
@@ -29,14 +29,6 @@ class Sample(NamedTuple):
 def whole(sizes: Sequence[Array]) -> Array:
     """Round sizes up to integers, ignoring floating-point error."""
     return np.ceil(np.asarray(sizes, dtype=float) - 1e-9).astype(np.int64)
-
-
-def check_drawable(subjects: Numbers) -> None:
-    """Raise an error if there are too many subjects to simulate one by one."""
-    if subjects > MOST_SUBJECTS:
-        raise InvalidInputError(
-            f"this simulation draws every subject, and stops at {MOST_SUBJECTS:,} of them."
-        )
 
 
 def normal_sample(
@@ -125,6 +117,12 @@ def linearised(
     means = np.where(first, mean1[:, None], mean2[:, None])
     level, slope = link(means)
     return level + slope * (values - means)
+
+
+def logit_link(p: Array) -> tuple[Array, Array]:
+    """Return the logit of a proportion, and its slope, for `linearised`."""
+    p = np.clip(p, 1e-6, 1 - 1e-6)
+    return logit(p), 1 / (p * (1 - p))
 
 
 def _interpolated_quantiles(quantile: Callable[[Array], Array], level: Array) -> Array:

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 from numpy.random import Generator
-from scipy.special import logit, ndtr
+from scipy.special import ndtr
 
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
@@ -14,18 +14,11 @@ from designkit_plugins.common import drawing
 from designkit_plugins.common.aims import aims_at_power
 from designkit_plugins.common.mixtures import UNMIXED, mixed, with_exact_mixture
 from designkit_plugins.common.protocols import dispersion_of, mean_exposure_of, scale_of
-from designkit_plugins.common.t_tests import pooled_variance, satterthwaite_df
 
 _HAYES = (
     "Hayes RJ, Bennett S (1999). Simple sample size calculation for cluster-randomized trials. "
     "Int J Epidemiol 28, 319-326."
 )
-
-
-def _logit(p: Array) -> tuple[Array, Array]:
-    """Return the logit of a proportion, and its slope."""
-    p = np.clip(p, 1e-6, 1 - 1e-6)
-    return logit(p), 1 / (p * (1 - p))
 
 
 @attrs.frozen
@@ -114,11 +107,11 @@ class ClusterMeans(protocols.Described, protocols.Estimates, protocols.Simulated
             variance = sum(self._variances(trial, 0)) / sum(self._variances(trial))
             yield dk.Notice.about_width(critical / trial.critical_z * np.sqrt(variance), reason)
             return
-        exact, k1, k2 = with_exact_mixture(trial), trial.units1, trial.units2
-        (first, second), df = self._variances(exact, 0), k1 + k2 - 2
-        pooled = pooled_variance(first, second, k1, k2)
+        exact = with_exact_mixture(trial)
+        (first, second), df = self._variances(exact, 0), trial.units - 2
+        pooled = trial.pooled_variance(first, second)
         critical = dk.t_critical(trial.tail_alpha, df) * np.sqrt(pooled / (first + second))
-        own_df = satterthwaite_df(first, second, k1, k2)
+        own_df = trial.satterthwaite_df(first, second)
         drift = self._drift_function(exact, 0)
         better = trial.power_from_tails(
             lambda sign, null: dk.noncentral_t_sf(critical, own_df, drift(sign, null))
@@ -201,6 +194,6 @@ class ClusterMeans(protocols.Described, protocols.Estimates, protocols.Simulated
             if null == 1:
                 return dk.Scores(data, slope=slope * (1 - slope))
             return dk.Scores(
-                drawing.linearised(data, first, present, _logit) - np.log(null) * first
+                drawing.linearised(data, first, present, drawing.logit_link) - np.log(null) * first
             )
         return dk.Scores(np.where(first, data, null * data), slope=slope)

@@ -165,7 +165,7 @@ class Confounders(protocols.ChangesSample, protocols.DescribedDesign, protocols.
             found = regression.fit_logistic(with_intercept, data, start)
         elif kind == "count":
             counts = data * mean_exposure_of(test)
-            start[-1], dispersed = np.log(counts.mean() or 1), dispersion_of(test) > 0
+            start[-1], dispersed = np.log(counts.mean() or 1), bool(dispersion_of(test))
             found = regression.fit_counts(with_intercept, counts, start, dispersed=dispersed)
         else:
             time, died = np.where(present, data[..., 0], -1), present & (data[..., 1] > 0)

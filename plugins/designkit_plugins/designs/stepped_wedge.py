@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 from numpy.random import Generator
-from scipy.special import ndtri
 
 import designkit as dk
 from designkit import Array, Trial, protocols
@@ -117,10 +116,8 @@ class SteppedWedge(protocols.ChangesSample, protocols.DescribedDesign, protocols
             uses_z = not dk.abilities(test).t_based(test)
             yield dk.Notice.about_width(critical / seen.critical_z, reason, where=uses_z)
             return
-        tails = 2 if trial.alternative == "equivalence" else 1  # which can each fail
         by_z = test.power(seen.but(units1=np.float64(1e9), units2=np.float64(1e9)))
-        drift = seen.critical_z + ndtri(np.clip(1 - (1 - by_z) / tails, 1e-9, 1 - 1e-9))
-        better = np.maximum(1 - tails * (1 - dk.noncentral_t_sf(critical, df, drift)), 0)
+        better = seen.t_power_from_z(by_z, critical, df)
         yield dk.Notice.about_power(trial, test.power(seen), better, reason, error="either")
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:

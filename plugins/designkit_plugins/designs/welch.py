@@ -9,7 +9,6 @@ import designkit as dk
 from designkit import Array, Numbers, Trial
 from designkit_plugins.common.aims import aims_at_power
 from designkit_plugins.common.protocols import dispersion_of, scale_of
-from designkit_plugins.common.t_tests import satterthwaite_df
 
 # Gauss-Hermite nodes and weights, over the normal scores of a beta variable.
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(12)
@@ -25,9 +24,8 @@ def welch_doubts(test: dk.Test, seen: Trial) -> Iterator[dk.Notice]:
         coverage = 1 - 2 * _rejection_chance(test, seen, np.zeros(()))
         yield dk.Notice.about_coverage(seen, coverage, reason, where=uneven)
         return
-    if (
-        dk.abilities(test).conditional or not seen.sequential
-    ):  # planned looks have a doubt of their own
+    # Planned looks have a doubt of their own.
+    if dk.abilities(test).conditional or not seen.sequential:
         normal, skewed = welch_level(test, seen)
         # A series holds only while its correction is smaller than what it corrects.
         is_rough = np.abs(skewed - normal) > seen.alpha
@@ -63,8 +61,7 @@ def welch_level(test: dk.Test, seen: Trial) -> tuple[Array, Array]:
 def _skewness_term(test: dk.Test, seen: Trial, sign: int, null: Array) -> Numbers:
     """Return what skewed proportions or counts add to one tail's level, by Edgeworth's series.
 
-    Its first term cancels in a two-sided test, and its second does not. Each group's mean is taken
-    to have the kurtosis of a gamma variable.
+    Its first term cancels in a two-sided test, and its second does not.
     """
     abilities, effect = dk.abilities(test), dk.effect_of(test)
     if not (abilities.group_moments and effect and abilities.outcome_kind in ("binary", "count")):
@@ -75,16 +72,15 @@ def _skewness_term(test: dk.Test, seen: Trial, sign: int, null: Array) -> Number
         treated, weight = treated / (1 - control + treated), 1.0
     binary = abilities.outcome_kind == "binary"
     curvature = -1 if binary else dispersion_of(test)  # of the variance in the mean
-    second = third = fourth = np.zeros(())
-    for mean, times, group in zip(
-        (treated, control), (1, -weight), seen.sample.groups, strict=True
-    ):
-        own = mean * (spread / control + curvature * (mean - control))
-        variance = times**2 * own * group.design_effect / group.subjects
-        ratio = times * group.third_cumulant_ratio(mean, own, binary=binary)
-        second, third = second + variance, third + variance * ratio
-        fourth = fourth + 1.5 * variance * ratio**2
-    z, skewness, kurtosis = seen.critical_z, third / second**1.5, fourth / second**2
+    means, z = (treated, control), seen.critical_z
+    variances = [mean * (spread / control + curvature * (mean - control)) for mean in means]
+    parts = [
+        times**2 * variance * group.design_effect / group.subjects
+        for times, variance, group in zip((1, weight), variances, seen.sample.groups, strict=True)
+    ]
+    skewness, kurtosis = seen.sample.skewness_and_kurtosis(
+        (means, variances), parts, binary=binary, weight2=weight
+    )
     odd = -sign * skewness * (2 * z**2 + 1) / 6
     even = z * (skewness**2 * (z**4 + 2 * z**2 - 3) / 18 - kurtosis * (z**2 - 3) / 12)
     return np.nan_to_num((odd + even) * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi))
@@ -114,14 +110,12 @@ def _rejection_chance(test: dk.Test, seen: Trial, drift: Array) -> Array:
     if abilities.group_moments and abilities.outcome_kind == "continuous":
         variances = abilities.group_moments(test).variances
     first, second = variances[0] / seen.n1, variances[1] / seen.n2
-    part, units1, units2, alpha, drift = (
-        np.asarray(x)[..., None]
-        for x in (first / (first + second), seen.units1, seen.units2, seen.tail_alpha, drift)
-    )
-    df1, df2 = units1 - 1, units2 - 1
-    share = betaincinv(df1 / 2, df2 / 2, ndtr(_NODES))
+    part, alpha = first / (first + second), seen.tail_alpha
+    df1, df2 = seen.units1 - 1, seen.units2 - 1
+    nodes = _NODES.reshape(-1, *[1] * np.broadcast(part, alpha, df1, df2, drift).ndim)
+    share = betaincinv(df1 / 2, df2 / 2, ndtr(nodes))
     found1, found2 = part * share / df1, (1 - part) * (1 - share) / df2
-    critical = dk.t_critical(alpha, satterthwaite_df(found1, found2, units1, units2))
+    critical = dk.t_critical(alpha, seen.satterthwaite_df(found1, found2))
     scale = np.sqrt((found1 + found2) * (df1 + df2))
     chances = dk.noncentral_t_sf(*np.broadcast_arrays(critical * scale, df1 + df2, drift))
-    return chances @ _WEIGHTS / _WEIGHTS.sum()
+    return np.tensordot(_WEIGHTS, chances, 1) / _WEIGHTS.sum()

@@ -13,7 +13,6 @@ from designkit import Array, Numbers, Trial
 from designkit_plugins.common import drawing
 from designkit_plugins.common.protocols import BuiltinTest
 from designkit_plugins.common.references import OWEN
-from designkit_plugins.common.t_tests import satterthwaite_df
 from designkit_plugins.means import formulas
 
 _SCHUIRMANN = (
@@ -157,7 +156,7 @@ class Bioequivalence(BuiltinTest):
         pooled = layout.df_per_subject * trial.units - layout.df_lost
         if not np.count_nonzero(trial.uneven):
             return pooled
-        welch = satterthwaite_df(1 / trial.n1, 1 / trial.n2, trial.units1, trial.units2)
+        welch = trial.satterthwaite_df(1 / trial.n1, 1 / trial.n2)
         return np.where(trial.uneven, welch, pooled)[()]
 
     def power(self, trial: Trial) -> Array:

@@ -16,7 +16,6 @@ from designkit_plugins.common.mixtures import variances_of_means
 from designkit_plugins.common.phrases import EFFECT_SIZE, ESTIMATED_SD
 from designkit_plugins.common.protocols import SdByGroup
 from designkit_plugins.common.references import OWEN
-from designkit_plugins.common.t_tests import pooled_variance, satterthwaite_df
 from designkit_plugins.means import formulas
 
 _EFFECT_FORMS, _SD_FORMS = ("delta", "mu1 mu2", "delta mu2"), ("sd", "sd1 sd2")
@@ -133,7 +132,7 @@ class TwoSample(drawing.FromTotals, formulas.MeanTest, SdByGroup):
         separate = self.method == "welch" or trial.uneven
         if not np.count_nonzero(separate):
             return pooled
-        welch = satterthwaite_df(*self._variances_of_means(trial), trial.units1, trial.units2)
+        welch = trial.satterthwaite_df(*self._variances_of_means(trial))
         return np.where(separate, welch, pooled)[()]
 
     def _mixture_power(self, trial: Trial) -> Array:
@@ -146,7 +145,7 @@ class TwoSample(drawing.FromTotals, formulas.MeanTest, SdByGroup):
             assumed_se, critical = self.standard_error(trial.unmixed()), trial.critical_z
         else:
             critical = dk.t_critical(trial.tail_alpha, df)
-            pooled = pooled_variance(*self._variances_of_means(trial), trial.units1, trial.units2)
+            pooled = trial.pooled_variance(*self._variances_of_means(trial))
             assumed_se = np.where(self.method == "welch" or trial.uneven, se, np.sqrt(pooled))
         cut = critical * assumed_se / se
 

@@ -13,6 +13,7 @@ from designkit_plugins.common.drawing import (
     exact_error,
     group_means,
     linearised,
+    logit_link,
     quotient,
 )
 
@@ -96,14 +97,8 @@ def scores(
     """
     observed = Observed(method, scale, *group_means(data, first, present))
     excess, standard_error = observed.contrast(null)
-
-    def link(p: Array) -> tuple[Array, Array]:
-        """Return the logit of a proportion, and its slope."""
-        p = np.clip(p, 1e-6, 1 - 1e-6)
-        return logit(p), 1 / (p * (1 - p))
-
     if scale == "odds" and null != 1:
-        values = linearised(data, first, present, link) - np.log(null) * first
+        values = linearised(data, first, present, logit_link) - np.log(null) * first
     elif scale == "difference":
         values = data - null * first
     else:

@@ -22,6 +22,7 @@ from designkit_plugins.interim.conditional.simulation import SAME_ANALYSIS
 # to enumerations, whose range is not recorded.
 _SMOOTH_ONE, _SMOOTH_TWO, _SMOOTH_PAIRS, _SMOOTH_EVENTS = 100, 40, 15, 64
 _SETTLED = 0.002  # a conditional power this near to 0 or 1 is not worth an enumeration
+# The next three are rules of thumb. No derivation or range is recorded for them.
 _FEWEST_TO_COME = 8  # subjects; with fewer, the final t is too skewed for its mean and variance
 _ALLOCATION_CHANGE = 1.4  # the factor by which the allocation ratio may change without a doubt
 _SAME_ERROR = 0.03  # the share by which a rounded standard error may differ from that of the counts
@@ -162,12 +163,14 @@ def _own_test_doubt(test: Forecaster, trial: Trial, power: Array) -> dk.Notice:
 
 def _event_split_doubt(test: Forecaster, split: Split, trial: Trial, power: Array) -> dk.Notice:
     """Return a doubt where enumerating the future events by group gives a different power."""
-    exact = _power_of_every_split(test, split, trial, np.True_)
+    exact = _power_of_every_split(test, split, trial, True)
     text = "Exact enumeration of the remaining events"
     return dk.Notice.about_conditional_power(power, exact, text, exact=True)
 
 
-def _power_of_every_split(test: Forecaster, split: Split, trial: Trial, where: Array) -> Array:
+def _power_of_every_split(
+    test: Forecaster, split: Split, trial: Trial, where: Array | bool
+) -> Array:
     """Return conditional power by enumeration; NaN outside ``where``, and for many events."""
     share = test.future_event_share(test.assume, split, trial)
     weight = np.add(*split.posterior) if test.assume == "predictive" else enumeration.KNOWN

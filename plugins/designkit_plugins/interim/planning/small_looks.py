@@ -8,7 +8,6 @@ from scipy.special import ndtr, ndtri
 import designkit as dk
 from designkit import Array, Trial
 from designkit_plugins.common.protocols import OwnStatistic, ask
-from designkit_plugins.common.t_tests import satterthwaite_df
 from designkit_plugins.designs.welch import welch_power
 from designkit_plugins.interim.planning.clusters import at_looks, enter_whole, one_in_a_group
 
@@ -39,7 +38,7 @@ def _df(test: dk.Test, seen: Trial) -> Array:
         return np.asarray(own)
     df = seen.units - len(seen.sample.groups)
     if np.count_nonzero(seen.uneven):
-        welch = satterthwaite_df(1 / seen.n1, 1 / seen.n2, seen.units1, seen.units2)
+        welch = seen.satterthwaite_df(1 / seen.n1, 1 / seen.n2)
         df = np.where(seen.uneven, welch, df)
     if dk.abilities(test).t_based(test):  # its units already allow for the rest
         return df
