@@ -16,6 +16,10 @@ from designkit.questions.question import Question, may_be_in_outcome_units
 from designkit.solving.model import Model
 from designkit.solving.study import Study
 
+# These limits were chosen by eye, and not fitted to data. Each only decides whether to warn.
+_LIKE_AN_EFFECT = (0.8, 1.25)  # a `ratio` in this range is usual for an effect, not an allocation
+_LIKE_A_PERCENTAGE = 5  # a relative change of so much, or more, may have lost its % sign
+_LIKE_A_CHANGE = 0.5  # a ratio's margin of so much, or less, may be meant as a relative change
 _NEARLY_WHOLE = 0.05  # so much over a whole number of clusters comes from a share that was rounded
 
 
@@ -57,8 +61,8 @@ def likely_typos(
     if is_percentage or (
         question.numeric.get("ratio") == "ratio" and study.effect and study.effect.ratio
     ):
-        ratio = values["ratio"]
-        is_like_an_effect = (ratio >= 0.8) & (ratio <= 1.25) & (ratio != 1)
+        ratio, (lowest, highest) = values["ratio"], _LIKE_AN_EFFECT
+        is_like_an_effect = (ratio >= lowest) & (ratio <= highest) & (ratio != 1)
         text = "The sizes of the two groups are in the ratio {ratio:g} to 1."
         remedy = (
             "{Key ratio} is the size of group 1 over that of group 2. An effect that is a ratio "
@@ -72,7 +76,7 @@ def likely_typos(
     for key in (k for k in question.alternative_keys if k in CHANGES and k in question.numeric):
         text = f"{{Key {key}}} is {{share:.4g}}%."
         remedy = "Check its sign, and write a percentage with its % sign."
-        odd = (values[key] < 0) | (values[key] >= 5)
+        odd = (values[key] < 0) | (values[key] >= _LIKE_A_PERCENTAGE)
         yield _check(odd, text, remedy, share=100 * values[key])
     if "increase" in question.alternative_keys and study.effect and study.effect.better < 0:
         text = f"{{Key increase}} raises the {study.effect.label}, which usually means harm."
@@ -187,7 +191,7 @@ def margin_written_as_change(model: Model, study: Study, values: Columns) -> Not
         "meant": 1 + margin,
     }
     is_turned = written == "equivalence" or np.greater(study.trial.null, 1)
-    return _check((margin > 0) & (margin <= 0.5) & is_turned, text, remedy, **shown)
+    return _check((margin > 0) & (margin <= _LIKE_A_CHANGE) & is_turned, text, remedy, **shown)
 
 
 def counts_one_side(model: Model, trial: Trial) -> bool:
