@@ -78,6 +78,7 @@ def _normal_power(
     events = np.asarray(seen.sample.events)
 
     def standard_error(log_ratio: Array) -> Array:
+        """Return the adjusted estimate's standard error, if the estimate has this value."""
         crude = 1 / information(np.exp(log_ratio))
         return np.sqrt(crude + _added_variance(seen, odds, crude, events))
 
@@ -113,7 +114,7 @@ def _power_by_counts(test: Any, seen: Trial, odds: Numbers) -> Array:
 
 
 def _groups(test: Any, seen: Trial) -> list[_Counts]:
-    """Return the possible counts of both groups, by the kind of outcome."""
+    """Return the distribution of each group's count of events, by the kind of outcome."""
     abilities, groups = dk.abilities(test), seen.sample.groups
     rows = np.ones(seen.rows)
     if abilities.outcome_kind == "time-to-event":
@@ -130,7 +131,7 @@ def _groups(test: Any, seen: Trial) -> list[_Counts]:
 
 
 def _events(test: Any, seen: Trial, ratio: Array) -> list[Any]:
-    """Return each group's expected events.
+    """Return the expected number of events in group 1 and in group 2, at this hazard ratio.
 
     Without survival curves, all subjects are followed equally long. If even the subjects are not
     counted, the events are taken to be rare.
@@ -163,7 +164,10 @@ def _binomial(n: Array, p: Numbers) -> _Counts:
 
 
 def _counts(mean: Array, rate: Numbers, dispersion: Numbers) -> _Counts:
-    """Return a group's negative binomial total, whose variance is mean + dispersion mean²."""
+    """Return the possible total counts of one group, with their probabilities and log rates.
+
+    The total is negative binomial, with variance mean + dispersion mean². ``rate`` is the true one.
+    """
     step, within = _step(mean + dispersion * mean**2)
     lattice = np.round(mean) + step * np.arange(-_STEPS_EACH_WAY, _STEPS_EACH_WAY + 1)[:, None]
     count, size = np.maximum(lattice, 0), 1 / np.maximum(dispersion, 1e-6 / mean)

@@ -21,9 +21,10 @@ _CURVE_LOSS = 0.1
 def analysis_doubt(
     test: dk.Test, seen: Trial, worse: Trial, reason: str, **options: Any
 ) -> dk.Notice:
-    """Doubt the power or the width in ``seen``, where the real analysis gives that in ``worse``.
+    """Return a warning where the real analysis has less power, or a wider interval, than stated.
 
-    ``options`` are those of the ``Notice.about_*`` constructors.
+    ``seen`` is the trial as the formula takes it, and ``worse`` has the variance or the degrees of
+    freedom of the real analysis. ``options`` are those of the ``Notice.about_*`` constructors.
     """
     if aims_at_power(seen):
         return dk.Notice.about_power(seen, test.power(seen), test.power(worse), reason, **options)
@@ -35,9 +36,9 @@ def analysis_doubt(
 def sharpest_doubt(
     test: dk.Test, seen: Trial, worse: Trial, reason: str, error: Any = "overstated", **options: Any
 ) -> dk.Notice:
-    """Return an `analysis_doubt` whose better power is by the test's sharpest formula.
+    """Return an `analysis_doubt` whose corrected power is by the test's most accurate formula.
 
-    The formula's own error adds to that of the design, though each alone may be tolerable.
+    The error of the usual formula adds to that of the design, though each alone may be tolerable.
     """
     if not aims_at_power(seen):
         return analysis_doubt(test, seen, worse, reason, **options)
@@ -46,9 +47,10 @@ def sharpest_doubt(
 
 
 def unequal_slopes_doubts(test: dk.Test, seen: Trial, explained: Numbers) -> Iterator[dk.Notice]:
-    """Doubt the gain from ANCOVA where the groups have different SDs.
+    """Warn where ANCOVA gains less power or precision than stated, as the groups' SDs differ.
 
-    The same share of two variances means two slopes, and ANCOVA fits only their mean.
+    ``explained`` is the covariates' R-squared. The same share of two variances means two slopes,
+    and ANCOVA fits only their mean.
     """
     abilities = dk.abilities(test)
     if abilities.outcome_kind != "continuous" or not abilities.group_moments:
@@ -64,9 +66,9 @@ def unequal_slopes_doubts(test: dk.Test, seen: Trial, explained: Numbers) -> Ite
 
 
 def cluster_slopes_doubts(test: dk.Test, seen: Trial, explained: Numbers) -> Iterator[dk.Notice]:
-    """Doubt the gain from a covariate of clusters, where the groups have different ICCs.
+    """Warn where a cluster-level covariate gains less than stated, as the groups' ICCs differ.
 
-    ``explained`` is its share of the variance between clusters.
+    ``explained`` is the share of the variance between clusters that it explains.
     """
     groups = seen.sample.groups
     sds = [np.sqrt(group.clusters[0].icc) for group in groups if group.clusters]
@@ -89,10 +91,11 @@ def _common_slope_losses(sds: list[Array], seen: Trial) -> list[Array]:
 
 
 def nonlinear_doubts(test: dk.Test, seen: Trial, explained: Numbers) -> Iterator[dk.Notice]:
-    """Doubt the gain from adjusting two groups, where the outcome is not linear in a covariate.
+    """Warn where adjusting a binary, ordinal or survival outcome gains less than stated.
 
-    The groups then follow different curves, and one regression fits neither. Nor does a covariate
-    explain the variance that comes from who adheres.
+    ``explained`` is the covariates' R-squared. With a large effect the two groups follow different
+    curves, and one linear regression fits neither. Nor does a covariate explain the variance that
+    comes from non-adherence.
     """
     sample = seen.sample
     if dk.abilities(test).outcome_kind not in NONLINEAR or len(sample.groups) != 2:
@@ -111,7 +114,7 @@ def nonlinear_doubts(test: dk.Test, seen: Trial, explained: Numbers) -> Iterator
 
 
 def _squared_effect(test: dk.Test, seen: Trial) -> Array | None:
-    """Return the squared effect over the variance of one subject's score; None if unknown."""
+    """Return the square of the standardised effect size; None if the test does not give it."""
     abilities, effect = dk.abilities(test), dk.effect_of(test)
     if abilities.group_moments:
         means, variances = abilities.group_moments(test)
@@ -123,16 +126,16 @@ def _squared_effect(test: dk.Test, seen: Trial) -> Array | None:
 
 
 def _sharpest(test: Any, seen: Trial) -> Any:
-    """Return the test with the sharper formula that it asks to be checked by, if any."""
+    """Return the test with the more accurate method that its warnings propose, or else as it is."""
     notices = dk.abilities(test).warnings(test, seen) or ()
     changes = next((each.sharper for each in notices if each.sharper), None)
     return attrs.evolve(test, **changes) if changes else test
 
 
 def _risk_ratio_factor(test: Any, seen: Trial, odds: Numbers) -> Array:
-    """Return the factor on a log risk ratio's variance, from a common slope and from few events.
+    """Return the factor by which an adjusted log risk ratio's variance exceeds the formula's.
 
-    ``odds`` is the variance that the covariates explain, over that which they leave.
+    It allows for one slope in both groups, and for few events. ``odds`` is R² / (1 - R²).
     """
     shares = test.group_moments().means
     sds = [np.sqrt((1 - p) / p) for p in shares]

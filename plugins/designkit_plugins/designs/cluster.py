@@ -66,6 +66,7 @@ class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
 
     @property
     def _iccs(self) -> tuple[Array, Array]:
+        """The intracluster correlations of group 1 and of group 2."""
         return (self.icc1, self.icc2) if self.icc is None else (self.icc, self.icc)
 
     def _design_effect(self, icc: Array) -> Array:
@@ -74,9 +75,8 @@ class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
 
     def analysed(self, test: dk.Test, trial: Trial) -> Trial:
         """Return the trial with its subjects in clusters."""
-        if (
-            self.between_cv is not None
-        ):  # the test of cluster means has their variance in its own formula
+        # The test of cluster means has their variance in its own formula.
+        if self.between_cv is not None:
             return trial.with_clusters(self.cluster_size, 0.0)
         if self.icc is not None:
             return trial.with_clusters(self.cluster_size, self.icc, size_cv=self.cluster_cv)
@@ -87,7 +87,7 @@ class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
         return trial
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        """Refuse an R-squared for each level without an ICC, and two ICCs in a crossover."""
+        """Refuse `r_squared_cluster` with `between_cv`, and two ICCs in a crossover."""
         text = "this needs the variance at each level. Give {key icc} in place of {key between_cv}."
         by_level = trial.seen.sample.has_cluster_covariates
         yield dk.Notice(by_level and self.between_cv is not None, text, "r_squared_cluster")
@@ -99,7 +99,10 @@ class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
         yield dk.Notice(is_crossed and self.icc1 is not None, text, "icc1")
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        """Warn about an unused method, the meaning of the ICC, and unequal cluster sizes."""
+        """Warn of a `method` that `between_cv` overrides, and say what the ICC is in a crossover.
+
+        Doubt the level and the power where the groups' ICCs differ, or the clusters' sizes vary.
+        """
         if isinstance(test, ClusterMeans):
             usual = dk.abilities(test.subject_test).parameters.get("method")
             text = (
@@ -118,8 +121,12 @@ class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
             yield self._mixed_model_doubt(test, trial)
 
     def _sandwich_level_doubt(self, trial: Trial) -> dk.Notice:
-        """Doubt the type I error rate of a sandwich variance from few, unequal clusters."""
-        # Fitted to simulated levels, for 10 to 50 clusters and a cluster_cv of 0.3 to 1.
+        """Return a warning where few clusters of unequal sizes take the true level above alpha.
+
+        The analysis has a sandwich variance, which is then too small.
+        """
+        # Fitted to simulated levels, for 10 to 50 clusters and a cluster_cv of 0.3 to 1. The range
+        # of the factor for looks is not recorded.
         excess = 2.3 * self.cluster_cv**2 / np.sqrt(trial.units)
         if trial.sequential:
             excess = 1.5 * excess
@@ -132,7 +139,10 @@ class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
         )
 
     def _mixed_model_doubt(self, test: dk.Test, trial: Trial) -> dk.Notice:
-        """Warn where a mixed model has much more power than weighting clusters by size."""
+        """Return a warning where a mixed model would have much more power than the formula gives.
+
+        The formula weights unequal clusters by their size, and a mixed model by their precision.
+        """
         seen, first = trial.seen, trial.n2 / trial.n
 
         def overall(values: Iterable[Array]) -> Array:
@@ -170,6 +180,7 @@ class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
         return 1 / np.mean(weights, axis=-1)
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Numbers]:
+        """Return the design effect, or one for each group; nothing with `between_cv`."""
         if self.between_cv is not None:
             return {}
         first, second = map(self._design_effect, self._iccs)
@@ -178,6 +189,7 @@ class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
         return {"design_effect": first}
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
+        """Return the report's name for the design, and its sentence on the clustering."""
         if self.between_cv is not None:
             own = dk.abilities(test).words(test, trial.seen) or dk.Words("")
             phrase = f"a coefficient of variation of {self.between_cv:.4g} between the clusters'"

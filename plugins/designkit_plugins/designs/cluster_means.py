@@ -34,7 +34,7 @@ class ClusterMeans(protocols.Described, protocols.Estimates, protocols.Simulated
     cluster_size: Array
 
     def group_moments(self) -> dk.Moments:
-        """Return each group's mean and variance of one cluster's mean."""
+        """Return each group's mean, and the variance of one cluster's observed mean."""
         means, variances = self._subject_moments
         pairs = zip(means, variances, strict=True)
         return dk.Moments(
@@ -43,7 +43,7 @@ class ClusterMeans(protocols.Described, protocols.Estimates, protocols.Simulated
 
     @property
     def _subject_moments(self) -> dk.Moments:
-        """Return each group's mean and variance of one subject's outcome."""
+        """Each group's mean, and the variance of one subject's outcome."""
         return self.subject_test.group_moments()
 
     def effect(self) -> dk.Effect:
@@ -88,7 +88,10 @@ class ClusterMeans(protocols.Described, protocols.Estimates, protocols.Simulated
         return trial.power_from_tails(lambda sign, null: ndtr(drift(sign, null) - trial.critical_z))
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Doubt a spread that proportions cannot have, and a result that a t test lacks."""
+        """Warn of a `between_cv` too large for proportions, and of an inaccurate power or width.
+
+        Those are compared with a t test, or a t interval, on the clusters' means.
+        """
         if dk.abilities(self.subject_test).outcome_kind == "binary":
             means = self._subject_moments.means
             p = np.maximum(means[0], means[1])
@@ -131,7 +134,7 @@ class ClusterMeans(protocols.Described, protocols.Estimates, protocols.Simulated
         return 1 / (slopes[0] ** 2 * first + slopes[1] ** 2 * second)
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Refuse `between_cv` where a group's mean is unknown or 0, and a margin on the odds."""
+        """Refuse `between_cv` if a mean is unknown or has no variance, or with an odds margin."""
         keys = dk.abilities(self.subject_test).parameters
         means, variances = self._subject_moments
         text = "this is relative to each group's own mean. Add the control's, as mu2."
@@ -152,9 +155,11 @@ class ClusterMeans(protocols.Described, protocols.Estimates, protocols.Simulated
                 yield dk.Notice(np.abs(null - 1) > 0, text, "margin")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the critical z."""
         return {"critical_value": trial.critical_z}
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the report's wording, with the phrases of the test of single subjects."""
         own = dk.abilities(self.subject_test).words(self.subject_test, trial) or dk.Words("")
         return dk.Words(
             f"t test on the cluster-level {own.summaries}",

@@ -45,14 +45,15 @@ class Confounders(protocols.ChangesSample, protocols.DescribedDesign, protocols.
 
     @property
     def _factor(self) -> Array:
+        """Hsieh's variance inflation factor, 1 / (1 - R²)."""
         return 1 / (1 - self.r_squared_others)
 
     def analysed(self, test: dk.Test, trial: Trial) -> Trial:
-        """Return the trial with the variance that is lost to the confounders."""
+        """Return the trial with its variance multiplied by Hsieh's factor."""
         return trial.with_variance(self._factor)
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        """Refuse the designs in which there is no single exposure that confounders could cause."""
+        """Refuse a stack with several treatment arms, clusters in one group, or a stepped wedge."""
         sample = trial.seen.sample
         text = "confounders is for one exposure with two levels. Size each comparison by itself."
         yield dk.Notice(np.greater(sample.treatments, 1), text, "design")
@@ -64,7 +65,7 @@ class Confounders(protocols.ChangesSample, protocols.DescribedDesign, protocols.
         yield dk.Notice(sample.is_partially_nested or is_wedge, text, "design")
 
     def _fits_ratio(self, test: Any, seen: Trial) -> Array:
-        """Return where one of `_MODELS` is fitted. Elsewhere the regression is linear."""
+        """Return where the analysis is a logistic, Poisson or Cox regression, and not linear."""
         kind, effect = dk.abilities(test).outcome_kind, dk.effect_of(test)
         if kind not in _MODELS or effect is None or seen.sample.is_clustered:
             return np.zeros((), dtype=bool)
@@ -76,7 +77,10 @@ class Confounders(protocols.ChangesSample, protocols.DescribedDesign, protocols.
         return np.asarray(fits & is_alone & np.logical_not(getattr(test, "is_weighted", False)))
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        """State what the factor assumes, and doubt it where the real regression loses more."""
+        """State the assumptions of Hsieh's factor, and warn where its power or width is off.
+
+        The comparison is with the regression that would really be fitted.
+        """
         text, remedy = "The effect is taken to be the one after adjustment", ""
         if dk.abilities(test).outcome_kind == "continuous":
             text += ", and the SD to be the residual one, which the confounders leave."
@@ -99,10 +103,11 @@ class Confounders(protocols.ChangesSample, protocols.DescribedDesign, protocols.
         yield dk.Notice.about_power(trial.seen, claimed, better, reason, error="either")
 
     def _as_fitted(self, test: dk.Test, seen: Trial) -> Trial:
-        """Return the trial with the variance of a regression on one normal confounder.
+        """Return the trial with the variance of the real regression, in place of Hsieh's factor.
 
-        Hsieh's factor is 1 + R² / (1 - R²). A ratio's regression takes those odds with the subjects
-        weighted by their information, and a linear one weights each group's variance by its share.
+        The regression has one normal confounder. Hsieh's factor is 1 + R² / (1 - R²). The
+        regression of a ratio takes those odds with the subjects weighted by their information, and
+        a linear one weights each group's variance by its share.
         """
         odds, share = self._factor - 1, seen.sample.groups[0].subjects / seen.sample.subjects
         weighted = _share_of_information(test, seen)
@@ -125,6 +130,7 @@ class Confounders(protocols.ChangesSample, protocols.DescribedDesign, protocols.
         return {"variance_factor": np.asarray(trial.seen.variance_factor)}
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
+        """Return the report's description of the confounding, and the name of the regression."""
         details = (
             "The calculation allows for confounders that explain "
             f"{100 * self.r_squared_others:.4g}% of the variance of the exposure (a variance "
@@ -156,7 +162,10 @@ class Confounders(protocols.ChangesSample, protocols.DescribedDesign, protocols.
     def _fit(
         self, seen: Trial, test: Any, data: Array, present: Array, x: Array, null: Array
     ) -> tuple[Array, Array] | None:
-        """Return each run's log ratio less the null's, and its standard error; None if linear."""
+        """Fit the logistic, count or Cox regression to each simulated run; None if it is linear.
+
+        Return each run's log ratio less that of the null value, and its standard error.
+        """
         if not self._fits_ratio(test, seen):
             return None
         kind, start = dk.abilities(test).outcome_kind, np.zeros(x.shape[1] + 1)

@@ -71,7 +71,11 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
         )
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        """Refuse adjustment where the test has nothing to adjust, or less than is claimed."""
+        """Refuse covariates for a regression, a correlation or a crossover.
+
+        Also refuse a baseline correlation for paired data, and an R-squared above what the test's
+        variation between subjects allows.
+        """
         abilities = dk.abilities(test)
         text = f"{test.name} has no groups to adjust: its own keys say what else is in the model."
         yield dk.Notice(abilities.outcome_kind == "association", text, "design")
@@ -95,7 +99,10 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
             yield dk.Notice(self.explained > most + 1e-12, text, key, {"most": most})
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        """State the assumptions of the adjustment, and doubt its gain where that is less."""
+        """State the adjustment's assumptions, and warn where it gains less than the formula gives.
+
+        That is so with unequal SDs, a non-linear outcome, few events, or many covariates.
+        """
         abilities, sample = dk.abilities(test), trial.seen.sample
         if len(sample.groups) == 1 and not isinstance(abilities.sizes, dk.SeveralGroups):
             text = (
@@ -133,7 +140,10 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
             yield from self._large_sample_doubts(test, trial.seen)
 
     def _level_warnings(self, test: dk.Test, seen: Trial) -> Iterator[dk.Notice]:
-        """Say what the covariates are taken to explain between clusters, or doubt what they do."""
+        """In a clustered trial, state that `r_squared` is taken to hold between clusters too.
+
+        Where `r_squared_cluster` is given, warn instead if unequal ICCs make it gain less.
+        """
         sample = seen.sample
         if self.r_squared_cluster is not None:
             yield from adjustment.cluster_slopes_doubts(test, seen, self.r_squared_cluster)
@@ -147,7 +157,11 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
             yield dk.Notice(True, text, kind="assumption")
 
     def _large_sample_doubts(self, test: dk.Test, seen: Trial) -> Iterator[dk.Notice]:
-        """Doubt a large-sample formula, which takes the covariates' coefficients as known."""
+        """Warn where a z test's formula ignores the cost of estimating several covariates.
+
+        If that cost is small, say that the key `covariates` was not used. Also warn where events
+        are too rare for any linear covariate to explain `r_squared`.
+        """
         text = "{Key covariates} was not used: this formula does not count them."
         several = self.covariates > 1
         if dk.abilities(test).conditional or not seen.sample.subjects_known:
@@ -179,6 +193,7 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
         return {"variance_factor": np.asarray(trial.seen.variance_factor)}
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
+        """Return the report's sentences on the variance that the covariates explain."""
         share = f"{100 * self.explained:.3g}% of the variance"
         if self.r_squared_cluster is not None:
             share += f" within clusters, and {100 * self.r_squared_cluster:.3g}% between them"

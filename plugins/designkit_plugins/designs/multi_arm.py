@@ -20,6 +20,7 @@ _METHODS = {
     "sidak": "Sidak's method",
     "none": "",
 }
+_FEW_UNITS = 40  # a rule of thumb: with more, the gain from a pooled variance is not checked
 _DUNNETT = (
     "Dunnett CW (1955). A multiple comparison procedure for comparing several treatments with a "
     "control. J Am Stat Assoc 50, 1096-1121."
@@ -64,10 +65,14 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
 
     @property
     def comparison_count(self) -> Array:
+        """The number of comparisons: each treatment with the control, or all pairs of arms."""
         return self.arms - 1 if self.comparisons == "control" else self.arms * (self.arms - 1) / 2
 
     def _correlation(self, test: dk.Test, trial: Trial, *, under_null: bool) -> Array:
-        """Return the correlation of two comparisons: the control's share of one's variance."""
+        """Return the correlation of two test statistics that share the control group.
+
+        It is the control's share of the variance of one comparison.
+        """
         abilities, factors = dk.abilities(test), trial.sample.variance_factors()
         ratio = trial.nominal_ratio * factors[-1] / factors[0]
         if abilities.group_moments and (abilities.outcome_kind == "continuous" or not under_null):
@@ -123,7 +128,11 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
         return changed
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        """Refuse an adjustment, pooling or a margin that does not suit the comparisons."""
+        """Refuse a `multiplicity` that does not suit the comparisons, sides, allocation or looks.
+
+        Also refuse `pooled_variance` without an equal-variance t test, and all pairs with a margin
+        or with arms that differ in their clustering.
+        """
         method, all_pairs = self.multiplicity, self.comparisons == "all-pairs"
         unequal, one_sided = np.abs(trial.nominal_ratio - 1) > 0, not trial.two_sided
         others = [{"multiplicity": x} for x in _METHODS]
@@ -155,14 +164,18 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
             yield dk.Notice(moved | (trial.alternative == "equivalence"), text, "comparisons")
 
     def _may_exceed_level(self, trial: Trial) -> bool:
-        """Return whether the adjustment may fail to hold the familywise level.
+        """Return whether this is equivalence by Dunnett's or Sidak's method, so alpha may fail.
 
-        Dunnett's and Sidak's levels need the one-sided tests to point the same way.
+        Their familywise level needs the one-sided tests to point the same way.
         """
         return trial.alternative == "equivalence" and self.multiplicity in ("dunnett", "sidak")
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        """Say which pair the power is for, and doubt the overall level or an unpooled variance."""
+        """Say where the power is that of two treatment arms, and not of one with the control.
+
+        Warn where equivalence tests exceed the familywise level, and where pooling the variance of
+        all the arms would give a small study much more power.
+        """
         seen = trial.seen
         text = "Power is that of the smallest pair, two treatments, were they to differ by so much."
         yield dk.Notice(self._weakest_pair_is_treatments(trial), text, kind="assumption")
@@ -180,7 +193,7 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
                 remedy="",
                 instead=[{"multiplicity": "bonferroni"}],
             )
-        few = self._can_pool(test, seen) & (seen.units < 40)
+        few = self._can_pool(test, seen) & (seen.units < _FEW_UNITS)
         if aims_at_power(trial) and not self.pooled_variance and np.any(few):
             pooled = seen.but(units1=seen.units1 + self._df_of_other_arms(trial))
             yield dk.Notice.about_power(
@@ -210,6 +223,7 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
         return found
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
+        """Return the report's name for the design, and its sentences on the significance level."""
         compared = "a treatment with the control" if self.comparisons == "control" else "two arms"
         each = f"The {trial.aim.replace('_', '-')} is for each comparison of {compared}."
         level = self._level_in_words(trial)

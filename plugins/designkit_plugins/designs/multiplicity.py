@@ -26,7 +26,10 @@ def rejection_probabilities(
 
 
 def level_at_opposite_limits(count: Array, correlation: Array, critical: Array) -> Array:
-    """Return the probability of any false equivalence, with half the treatments at each limit."""
+    """Return the familywise level of ``count`` equivalence tests, in its worst case.
+
+    That has half of the treatments at the lower limit, and half at the upper.
+    """
     mean, sd = np.sqrt(correlation) * _COMMON, np.sqrt(1 - correlation)
     above, below = ndtr((critical - mean) / sd), ndtr((critical + mean) / sd)
     return 1 - (_WEIGHTS * above ** (count // 2) * below ** (count - count // 2)).sum(axis=0)

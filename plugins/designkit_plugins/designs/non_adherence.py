@@ -10,6 +10,8 @@ import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.common.aims import aims_at_power
 
+# A rule of thumb: with so much of the effect left, the two formulas are not compared.
+_LITTLE_DILUTION = 0.97
 _LACHIN = (
     "Lachin JM (1981). Introduction to sample size determination and power analysis for clinical "
     "trials. Control Clin Trials 2, 93-113."
@@ -70,7 +72,10 @@ class NonAdherence(protocols.ChangesSample, protocols.DescribedDesign):
         yield dk.Notice(self.dilution == "mixture" and not aims_at_power(trial), text, "dilution")
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        """State the assumptions of the dilution, or ask for a check by the `mixture` formula."""
+        """State what the dilution of the effect assumes, for an interval or for the variances.
+
+        Where the test has a `mixture` formula, ask the core to check Lachin's power against it.
+        """
         if not aims_at_power(trial):
             text = (
                 "The interval is for the effect under full adherence, estimated as the effect as "
@@ -78,7 +83,7 @@ class NonAdherence(protocols.ChangesSample, protocols.DescribedDesign):
             )
             yield dk.Notice(self.effect_left < 1, text, kind="assumption")
         elif dk.abilities(test).takes_mixtures(test):
-            could_matter = (self.effect_left < 0.97) & (self.dilution == "lachin")
+            could_matter = (self.effect_left < _LITTLE_DILUTION) & (self.dilution == "lachin")
             yield dk.Notice(could_matter, "", sharper={"dilution": "mixture"})
         elif not trial.simulation or dk.abilities(test).simulated:  # else the mixture is drawn
             text = f"Non-adherence is taken to leave the variances of {test.name} as they are."
@@ -90,6 +95,7 @@ class NonAdherence(protocols.ChangesSample, protocols.DescribedDesign):
         return {"variance_factor": factor} if self.dilution == "lachin" else {}
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
+        """Return the report's sentences on the shares who do not adhere, and their effect."""
         group1 = "{trial of the treatment group go untreated|of {group1} are misclassified}"
         group2 = "{trial of the controls are treated|of {group2} are misclassified}"
         shares = {group1: self.non_adherence, group2: self.contamination}

@@ -107,6 +107,7 @@ class RepeatedMeasures(
 
     @property
     def _baseline_count(self) -> Array:
+        """The number of baseline measurements, which is 0 if the key is not given."""
         return np.zeros(()) if self.baselines is None else self.baselines
 
     def _correlations(self, count: int, rho: Array) -> Array:
@@ -143,9 +144,10 @@ class RepeatedMeasures(
         return np.linalg.inv(information)[:, -1, -1]
 
     def _map_over_counts(self, function: Callable[..., Array], weight: Numbers) -> Array:
-        """Apply ``function(baselines, visits, rho, weight, cac)`` to every valid scenario.
+        """Return ``function(baselines, visits, rho, weight, cac)`` by scenario; NaN if invalid.
 
-        Scenarios with the same numbers of measurements go together, as matrices of one size.
+        It is called once for all the scenarios that have the same numbers of measurements, since
+        their matrices have one size.
         """
         cac = 0.0 if self.cac is None else self.cac
         before, visits, *rest = np.broadcast_arrays(
@@ -200,7 +202,10 @@ class RepeatedMeasures(
         return trial
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        """Refuse a slope, a cluster autocorrelation or a retention that the other keys rule out."""
+        """Refuse a slope with one measurement or `baseline_use`, and an impossible `cac`.
+
+        Also refuse a `retention` that rises, has the wrong length, or is given with `dropout`.
+        """
         text = "a slope needs two measurements or more."
         yield dk.Notice(self._too_few_for_slope, text, "visits")
         if self.summary == "slope":
@@ -227,7 +232,10 @@ class RepeatedMeasures(
             yield dk.Notice(self.dropout is not None, text, "retention")
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        """State the design's assumptions, its doubts, and the keys that had no effect."""
+        """State what is assumed of baselines and clusters, and name the keys that had no effect.
+
+        The warnings about accuracy come from `_doubts`.
+        """
         sample, before = trial.seen.sample, self._baseline_count
         one_group, several = len(sample.groups) == 1, before + self.visits > 1
         yield from self._doubts(test, trial.seen)
@@ -267,7 +275,10 @@ class RepeatedMeasures(
             yield dk.Notice(before + self.visits == 2, text, kind="unused")
 
     def _doubts(self, test: dk.Test, seen: Trial) -> Iterator[dk.Notice]:
-        """Doubt the formula for unequal slopes, or for a mixed model with few subjects retained."""
+        """Warn where the formula's power or precision is too high.
+
+        That is so for ANCOVA with unequal SDs, and for a mixed model with few subjects retained.
+        """
         effect = seen.sample.groups[0].design_effect
         factor = self.variance_factor(effect)
         if self.baseline_use == "ancova" and self.summary != "slope":
@@ -298,6 +309,7 @@ class RepeatedMeasures(
         return {"variance_factor": np.asarray(trial.seen.variance_factor)}
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
+        """Return the report's sentences on the visits, their correlation and the analysis."""
         times = f"at {self.visits:g} follow-up {'visits' if self.visits > 1 else 'visit'}"
         compared = _SUMMARIES[self.summary]
         if self._baseline_count:
@@ -398,9 +410,10 @@ def _cluster_covariance(count: int, weight: Numbers, cac: Numbers) -> Array:
 def _estimate_last_visit(
     visits: Array, baseline: list[Array], retention: tuple[float, ...] | None, rng: Generator
 ) -> Array:
-    """Return each subject's part in a mixed model's estimate of the mean at the last visit.
+    """Return a score for each simulated subject, whose mean estimates that of the last visit.
 
-    Each visit improves the prediction of the last one, and is weighted up for those no longer seen.
+    Subjects drop out at random, as ``retention`` says, and the estimate is that of a mixed model:
+    each visit improves the prediction of the last one, and is weighted up for those no longer seen.
     """
     if retention is None:
         return visits[..., -1]

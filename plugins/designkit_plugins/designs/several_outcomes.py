@@ -13,6 +13,7 @@ from designkit import Array, Outcome, Trial, protocols
 from designkit_plugins.designs.testing_graph import Graph, rejection_chances, rejection_slack
 
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth")
+_ROUNDED_TOTAL = 0.98  # shares that were rounded, as 0.33 for each of three, still reach this
 _BRETZ = (
     "Bretz F, Maurer W, Brannath W, Posch M (2009). A graphical approach to sequentially rejective "
     "multiple test procedures. Stat Med 28, 586-604."
@@ -111,18 +112,21 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
 
     @property
     def _further(self) -> list[Outcome]:
+        """The outcomes after the first, in order."""
         return [x for ordinal in _ORDINALS[1:] if (x := getattr(self, ordinal)) is not None]
 
     @property
     def _count(self) -> int:
+        """The number of outcomes, with the first."""
         return 1 + len(self._further)
 
     def _outcomes(self, test: dk.Test, trial: Trial) -> list[Outcome]:
+        """Return every outcome in order, with the scenario's own test as the first."""
         return [Outcome(test, trial.seen, lambda: test.power(trial.seen)), *self._further]
 
     @property
     def _graph(self) -> Graph:
-        """Return the procedure as a graph."""
+        """The testing procedure as a graph: the initial shares of alpha, and the transitions."""
         count = self._count
         shares = np.array(self.alpha_shares or np.full(count, 1 / count))
         edges = np.array(self.transitions or np.zeros(count * count))
@@ -135,19 +139,22 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
 
     @property
     def _pairs(self) -> Array:
-        """Return the correlation of each pair, as (pairs) or, where it is solved, (rows, pairs)."""
+        """The correlation of each pair of outcomes: (pairs), or (rows, pairs) if it is solved."""
         given = 0.0 if self.outcome_correlation is None else self.outcome_correlation
         pairs = np.asarray(given) if isinstance(given, tuple) else np.asarray(given)[..., None]
         return pairs + np.zeros(self._count * (self._count - 1) // 2)
 
     def _matrix(self, pairs: Array) -> Array:
-        """Return the correlation matrix, or one for each row, that has these pairs."""
+        """Return the outcomes' correlation matrix from its ``pairs``, or one for each row."""
         upper = np.zeros((*pairs.shape[:-1], self._count, self._count))
         upper[..., *np.triu_indices(self._count, 1)] = pairs
         return np.eye(self._count) + upper + upper.swapaxes(-1, -2)
 
     def _chances(self, test: dk.Test, trial: Trial) -> Array:
-        """Return the chances to reject each outcome, all and any, on a last axis."""
+        """Return the power for each outcome, then for all of them, then for at least one.
+
+        These are along the last axis.
+        """
         columns: list[Any] = []
         for outcome, weights in zip(
             self._outcomes(test, trial), self._graph.weights().T, strict=True
@@ -166,7 +173,7 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
         return found.reshape(*shape, count + 2)
 
     def power(self, test: dk.Test, trial: Trial) -> Array:
-        """Return the chance of success."""
+        """Return the probability that the outcomes which `success` names are significant."""
         return self._chances(test, trial)[..., {"first": 0, "all": -2, "any": -1}[self.success]]
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
@@ -176,7 +183,10 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
         return {"power_by_outcome": each, "power_all": chances[:, -2], "power_any": chances[:, -1]}
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        """Refuse outcomes that the procedure cannot test, and an invalid graph or correlation."""
+        """Refuse a gap in the outcomes, several arms, and an outcome that cannot be tested here.
+
+        Also refuse a sensitivity beside a specificity, and invalid shares or correlations.
+        """
         for before, ordinal in pairwise(_ORDINALS[1:]):
             is_skipped = getattr(self, before) is None and getattr(self, ordinal) is not None
             text = f"there is no {before} outcome. Number the outcomes without a gap."
@@ -236,27 +246,34 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
         yield dk.Notice(least < 1e-9, text, key)
 
     def outcome_correlations(self) -> tuple[str, Array]:
+        """Return the name of the key for the outcomes' correlations, and their matrix."""
         return "outcome_correlation", self._matrix(self._pairs)
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        """State a correlation that is assumed, and warn of a level that is left unused."""
+        """State that the outcomes are taken as independent, if no correlation is given.
+
+        Also warn where `alpha_shares` adds up to clearly less than 1.
+        """
         text = "The outcomes' test statistics are taken to be independent."
         remedy = "If they are correlated, add {key outcome_correlation}."
         yield dk.Notice(self.outcome_correlation is None, text, kind="assumption", remedy=remedy)
         total = sum(self._graph.shares)
         text = f"The outcomes' shares add up to only {100 * total:.3g}% of alpha."
         remedy = "The numbers in alpha_shares are shares, not levels, so they usually add up to 1."
-        yield dk.Notice(total < 0.98, text, kind="check", remedy=remedy)
+        yield dk.Notice(total < _ROUNDED_TOTAL, text, kind="check", remedy=remedy)
 
     @property
     def _is_co_primary(self) -> bool:
+        """Whether every outcome must be significant, and no testing procedure is named."""
         return self.testing is None and self.success == "all"
 
     @property
     def _all(self) -> str:
+        """The report's word for all the outcomes, as "both" or "all three"."""
         return "both" if self._count == 2 else f"all {_NUMBERS[self._count]}"
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
+        """Return the report's sentences on the outcomes, their correlation and the procedure."""
         kind = f"{_NUMBERS[self._count]} {'co-primary ' if self._is_co_primary else ''}outcomes"
         every = f"both {kind.removeprefix('two ')}" if self._count == 2 else f"all {kind}"
         needed = {"all": every, "any": f"at least one of {kind}", "first": f"the first of {kind}"}
@@ -272,6 +289,7 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
         )
 
     def _correlation_in_words(self) -> str:
+        """Return the report's sentence on the correlations of the test statistics."""
         pairs = self._pairs
         if not pairs.any():
             return "We assume that the outcomes' test statistics are independent."
@@ -283,7 +301,10 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
         return f"For {statistics}, we assume correlations of {each}."
 
     def _success_in_words(self, test: dk.Test, trial: Trial) -> str:
-        """Return what a significant result does, which is not always to show a benefit."""
+        """Return "show a benefit", "show an effect" (with harm) or "meet the objective" (margin).
+
+        The report puts it after the power, as in "90% power to show a benefit".
+        """
         outcomes = self._outcomes(test, trial)
         effects = [(x.trial, effect) for x in outcomes if (effect := dk.effect_of(x.test))]
         if any(own.null != effect.null for own, effect in effects):
@@ -348,6 +369,7 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
             return dk.Findings()
 
         def by_name(powers: list[float]) -> list[str]:
+            """Return each power with its outcome's name, as "90% for pain"."""
             return [
                 f"{answer.percent(x)} for {name}" for x, name in zip(powers, _NAMES, strict=False)
             ]
@@ -388,7 +410,11 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
     def simulate_outcomes(
         self, test: dk.Test, trial: Trial, p_values: Callable[[Array], Array]
     ) -> tuple[Array, dict[str, Array]]:
-        """Return which outcomes the procedure rejects in each run, and the outputs' events."""
+        """Apply the testing procedure to simulated p-values.
+
+        Return which outcomes it rejects in each run, and for each power among the outputs, whether
+        each run counts toward it. ``p_values`` draws them, given their correlation matrix.
+        """
         levels = np.array([each.trial.tail_alpha for each in self._outcomes(test, trial)])
         weights = self._graph.weights()
         limits = np.where(weights > 0, weights * levels, -np.inf)
@@ -400,6 +426,7 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
 
 
 def _level(share: float) -> str:
+    """Return a share as a percentage, as "2.5%"."""
     return f"{100 * share:.3g}%"
 
 
@@ -410,7 +437,7 @@ def _by_place(shares: Any, preposition: str) -> str:
 
 
 def _outcome_errors(ordinal: str, outcome: Outcome) -> Iterator[dk.Notice]:
-    """Refuse an outcome that has no single statistic with a side of benefit, or no level."""
+    """Refuse an outcome whose test has no sides, has no power formula, or is of equivalence."""
     abilities, is_first = dk.abilities(outcome.test), ordinal == "first"
     key, prefix = ("design", "") if is_first else (ordinal, f"{ordinal}_")
     sides = {"greater", "less"} if abilities.alternatives is None else {*abilities.alternatives}

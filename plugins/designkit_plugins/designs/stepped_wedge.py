@@ -89,7 +89,10 @@ class SteppedWedge(protocols.ChangesSample, protocols.DescribedDesign, protocols
         yield dk.Notice(too_few, "a t test needs 3 clusters or more in all. Raise their number.")
 
     def _satterthwaite(self, clusters: Array) -> tuple[Array, Array]:
-        """Return a mixed model's degrees of freedom, and Meier's (1953) factor for its variance."""
+        """Return a mixed model's degrees of freedom, and the factor on its estimate's variance.
+
+        They are Satterthwaite's and Meier's (1953), for this total number of clusters.
+        """
         steps, r = self.steps, self._period_correlation
         between = 1 / (12 * (steps + 1))
         parts = between / (1 + steps * r), (1 / (6 * steps) - between) / (1 - r)
@@ -99,7 +102,10 @@ class SteppedWedge(protocols.ChangesSample, protocols.DescribedDesign, protocols
         return 1 / (share**2 / df[0] + (1 - share) ** 2 / df[1]), factor
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        """Doubt the power or the width where a mixed model has few degrees of freedom."""
+        """State that `cac` is 1 by default, and warn where few clusters make the answer wrong.
+
+        The power or the width is compared with that of a mixed model's t test.
+        """
         text = "A cluster's level is taken to be the same in every period."
         remedy = "If it varies, which usually needs more clusters, give {key cac}."
         yield dk.Notice.about_default("cac", text, remedy)
@@ -121,9 +127,11 @@ class SteppedWedge(protocols.ChangesSample, protocols.DescribedDesign, protocols
         yield dk.Notice.about_power(trial, test.power(seen), better, reason, error="either")
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
+        """Return the design effect."""
         return {"design_effect": self.design_effect}
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
+        """Return the report's description of the stepped wedge, and of its analysis."""
         details = (
             "In the stepped-wedge design, all clusters start as controls, and one sequence crosses "
             f"to the treatment at each of {self.steps:g} steps. Each cluster contributes "

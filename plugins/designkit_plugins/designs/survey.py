@@ -58,7 +58,7 @@ class Survey(protocols.ChangesSample, protocols.DescribedDesign, protocols.Simul
         return trial.with_variance(self.design_effect * unsampled)
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        """Refuse a population with several groups, or one smaller than the sample."""
+        """Refuse a `population` for a test of several groups, or one smaller than the sample."""
         if self.population is not None:
             text = "this is for a sample of one group. Drop it."
             one_group = isinstance(dk.abilities(test).sizes, dk.OneGroup)
@@ -67,7 +67,7 @@ class Survey(protocols.ChangesSample, protocols.DescribedDesign, protocols.Simul
             yield dk.Notice(trial.n > self.population, text, "population", {"n": trial.n})
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        """Doubt a design effect from few clusters, and warn of too small a population."""
+        """Warn where a design effect rests on few clusters, or dropout exhausts the population."""
         if np.any(self.design_effect > 1):
             yield from self._few_clusters_doubts(test, trial.seen)
         if self.population is not None:
@@ -76,9 +76,10 @@ class Survey(protocols.ChangesSample, protocols.DescribedDesign, protocols.Simul
             yield dk.Notice(enrolled > self.population + 1e-9, text, kind="check")
 
     def _few_clusters_doubts(self, test: dk.Test, seen: Trial) -> Iterator[dk.Notice]:
-        """Doubt an analysis whose standard error is estimated from the sample's few clusters.
+        """Warn where few clusters make the power, level, width or coverage worse than stated.
 
-        A cluster has at least as many subjects as the design effect, so this is the best case.
+        The standard error is estimated from those clusters. Each has at least as many subjects as
+        the design effect, so this is the best case.
         """
         lost = len(seen.sample.groups) + seen.covariates
         clusters = np.maximum(seen.units / np.ceil(self.design_effect), lost + 1)
@@ -94,6 +95,7 @@ class Survey(protocols.ChangesSample, protocols.DescribedDesign, protocols.Simul
         return {"variance_factor": np.asarray(trial.seen.variance_factor)}
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
+        """Return the report's words for the population, and for what the analysis allows for."""
         allowed = ["the sampling design"] if self.design_effect != 1 else []
         if self.population is not None:
             allowed.append("the finite population")
@@ -132,7 +134,10 @@ class Survey(protocols.ChangesSample, protocols.DescribedDesign, protocols.Simul
 def _t_doubt(
     test: dk.Test, seen: Trial, clusters: Array, lost: Numbers, options: dict[str, Any]
 ) -> dk.Notice:
-    """Doubt a t test or interval, which takes its degrees of freedom from the clusters."""
+    """Return a warning where a t test on the clusters has less power, or a wider interval.
+
+    ``lost`` is the number of degrees of freedom that the groups and covariates take.
+    """
     if aims_at_power(seen):
         share = clusters / seen.units
         worse = seen.but(units1=seen.units1 * share, units2=seen.units2 * share)
@@ -162,7 +167,11 @@ def _error_ratios(design_effect: Array, between_df: Array, within_df: Array) -> 
 def _z_doubts(
     test: dk.Test, seen: Trial, ratios: Array, weights: Array, options: dict[str, Any]
 ) -> Iterator[dk.Notice]:
-    """Doubt a z test or interval, whose critical value is in effect multiplied by ``ratios``."""
+    """Warn where estimating a z test's standard error costs power, level, width or coverage.
+
+    ``ratios`` are the possible values of that estimate over the truth, and ``weights`` their
+    probabilities.
+    """
     mean = (weights * ratios).sum(axis=-1)
     sides = seen.alpha / seen.tail_alpha
     level = sides * (weights * ndtr(-np.asarray(seen.critical_z)[..., None] * ratios)).sum(axis=-1)

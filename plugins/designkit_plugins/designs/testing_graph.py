@@ -16,7 +16,7 @@ _CELLS_AT_ONCE = 100_000
 # search for the least worst-case error in a weighted Korobov space.
 _LATTICES = {2: (251, 1), 3: (1021, 374), 4: (2039, 385), 5: (4093, 162), 6: (8191, 742)}
 _FINE_LATTICE = (32749, 4532)
-_SPREAD = 1.25
+_SPREAD = 1.25  # the SD of the lattice's points, where the distribution has 1
 _WEAK_FACTOR = 0.3  # below this loading the integrand is almost a step, and needs more points
 
 
@@ -27,13 +27,16 @@ class Graph(NamedTuple):
     transitions: tuple[float, ...]
 
     def weights(self) -> Array:
-        """Return each outcome's share of alpha while each set is left, as (sets, outcomes)."""
+        """Return each outcome's share of alpha, for each set of outcomes not yet rejected.
+
+        The result is (sets, outcomes).
+        """
         return _weights(self)
 
 
 @lru_cache(maxsize=64)
 def _weights(graph: Graph) -> Array:
-    """Remove one outcome at a time, by Algorithm 1 of Bretz and others (2009)."""
+    """Return `Graph.weights`, cached, by Algorithm 1 of Bretz and others (2009)."""
     count = len(graph.shares)
     weights, edges = np.zeros((2**count, count)), np.zeros((2**count, count, count))
     weights[-1], edges[-1] = graph.shares, np.reshape(graph.transitions, (count, count))

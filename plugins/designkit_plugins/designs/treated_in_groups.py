@@ -41,6 +41,7 @@ class TreatedInGroups(protocols.ChangesSample, protocols.DescribedDesign):
         return trial.with_clusters(self.cluster_size, self.icc, group=1)
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse a survival study that counts only its events, as clusters need subjects."""
         text = (
             "clusters hold subjects, and this study counts only events. Add the survival and the "
             "length of follow-up."
@@ -48,7 +49,10 @@ class TreatedInGroups(protocols.ChangesSample, protocols.DescribedDesign):
         yield dk.Notice(not trial.sample.subjects_known, text, "design")
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        """Say what a single SD means, and doubt the test where the clusters are few."""
+        """State that one SD includes the variation between clusters, where only one is given.
+
+        Also warn where so few clusters make the level or the power of Welch's test inaccurate.
+        """
         text = "The SD in {group1} is taken to include the variation between its clusters."
         remedy = "If that variation adds to the SD, the study needs more subjects."
         is_continuous = dk.abilities(test).outcome_kind == "continuous"
@@ -57,9 +61,11 @@ class TreatedInGroups(protocols.ChangesSample, protocols.DescribedDesign):
         yield from welch_doubts(test, trial.seen)
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, dk.Numbers]:
+        """Return the design effect of group 1."""
         return {"design_effect1": trial.seen.sample.groups[0].design_effect}
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
+        """Return the report's description of the clusters in group 1, and their design effect."""
         details = (
             "{Subjects} in {group1} are treated together in clusters, and those in {group2} "
             f"individually. With {self.cluster_size:.4g} analysed in each cluster and an "
@@ -69,6 +75,7 @@ class TreatedInGroups(protocols.ChangesSample, protocols.DescribedDesign):
         return dk.Words("partially nested design", details=details, references=(_ROBERTS,))
 
     def findings(self, test: dk.Test, trial: Trial, answer: dk.Answer) -> dk.Findings | None:
+        """Return the report's sentence on the number of clusters; None if that is not known."""
         if "clusters1" not in answer.outputs:
             return None
         where = "each treatment arm" if trial.treatments > 1 else "the treatment group"

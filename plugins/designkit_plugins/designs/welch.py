@@ -15,7 +15,10 @@ _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(12)
 
 
 def welch_doubts(test: dk.Test, seen: Trial) -> Iterator[dk.Notice]:
-    """Doubt Satterthwaite's approximation where the groups differ, and one has few clusters."""
+    """Warn where the true level, power or coverage of Welch's test differs from that stated.
+
+    This applies where the groups differ in their clustering, and one has few clusters.
+    """
     uneven = seen.uneven
     if not np.count_nonzero(uneven):
         return
@@ -50,7 +53,7 @@ def welch_power(test: dk.Test, seen: Trial) -> Array:
 
 
 def welch_level(test: dk.Test, seen: Trial) -> tuple[Array, Array]:
-    """Return the level of Welch's test: for normal cluster means, and with their skewness."""
+    """Return the true level of Welch's test twice: for normal means, and for skewed ones."""
     tail = _rejection_chance(test, seen, np.zeros(()))
     tails = [tail + _skewness_term(test, seen, sign, null) for sign, null in seen.tails()]
     if seen.alternative == "equivalence":
@@ -87,9 +90,10 @@ def _skewness_term(test: dk.Test, seen: Trial, sign: int, null: Array) -> Number
 
 
 def _noncentrality(test: dk.Test, seen: Trial, sign: int, null: Array) -> Array:
-    """Return the noncentrality of one tail, from the power of a z test at the level of a half.
+    """Return the test's noncentrality in the tail ``sign``: its effect over its standard error.
 
-    The variance is inflated for that, so that the power stays clear of 0 and 1.
+    It is recovered from the test's one-sided power at an alpha of 0.5, with the variance inflated
+    so that this power stays clear of 0 and 1.
     """
     many, side = np.float64(1e9), "greater" if sign > 0 else "less"
     one_tail = seen.but(
