@@ -53,10 +53,7 @@ def _as_yaml_tree(value: Any, line: int, depth: int) -> Any:
     if isinstance(value, Mapping):
         mapping = YamlMapping(line)
         for written, item in value.items():
-            key = key_name(str(written))
-            if key in mapping:
-                mapping.duplicates.append((key, line))
-            mapping[key], mapping.lines[key] = _as_yaml_tree(item, line, depth + 1), line
+            mapping.add(key_name(str(written)), _as_yaml_tree(item, line, depth + 1), line)
         return mapping
     if hasattr(value, "tolist"):
         value = value.tolist()

@@ -5,10 +5,13 @@ If it holds a percentage, a number below 1, a ratio or the name of a key, the sh
 one check that quotes it. What is plainly meant as an input, and cannot be used, is an error.
 """
 
+import math
 import re
+from bisect import bisect_left
 from collections.abc import Collection, Iterable, Sequence
 from enum import Enum, auto
-from functools import cache, cached_property, lru_cache
+from functools import cached_property, lru_cache
+from operator import attrgetter
 from typing import Any
 
 from designkit.contract.common_keys import FREE_TEXT
@@ -131,9 +134,8 @@ def apply_rule(
     Return the settings for the rows, the errors, and the rows' check if they need one.
     """
     sheet, judged = Usage(rows), []
-    rows_below = cache(lambda line: Usage([row for row in rows if row.line >= line]))
     for entry in entries:
-        below = None if entry.header is None else rows_below(entry.header)
+        below = None if entry.header is None else Usage(_rows_below(entry, entries, rows))
         outcome = _classify(entry, sheet, below, reading.keep)
         judged.append((entry._replace(is_refused=outcome is Outcome.REFUSED), outcome))
 
@@ -148,6 +150,17 @@ def apply_rule(
     check = f"The sheet has text that was not used: {_quotes(doubtful)}. {' '.join(remedies)}"
     errors = errors_among(having(Outcome.ERROR), sheet, file)
     return having(Outcome.USED, Outcome.REFUSED), errors, (check,) if doubtful else ()
+
+
+def _rows_below(
+    entry: Entry, entries: Sequence[Entry], rows: Sequence[Scenario]
+) -> Sequence[Scenario]:
+    """Return the rows below an entry. A description ends where a setting gives its key."""
+    start, line = entry.header or 0, attrgetter("line")
+    others = entries if entry.kind == "description" else ()
+    ends = (x.header for x in others if x.kind == "setting" and x.key == entry.key)
+    end = min((x for x in ends if x is not None and x >= start), default=math.inf)
+    return rows[bisect_left(rows, start, key=line) : bisect_left(rows, end, key=line)]
 
 
 def _classify(entry: Entry, sheet: Usage, below: Usage | None, kept: Collection[str]) -> Outcome:

@@ -95,10 +95,7 @@ def _flatten_outcomes(mapping: YamlMapping) -> None:
         if names := nested_keys(key, nested):
             del mapping[key]
             for name, flat in names.items():
-                if flat in mapping:
-                    mapping.duplicates.append((flat, nested.lines[name]))
-                else:
-                    mapping[flat], mapping.lines[flat] = nested[name], nested.lines[name]
+                mapping.add(flat, nested[name], nested.lines[name])
             mapping.duplicates += [(names[name], line) for name, line in nested.duplicates]
 
 

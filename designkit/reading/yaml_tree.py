@@ -34,6 +34,13 @@ class YamlMapping(dict[str, Any]):
         self.lines: dict[str, int] = {}
         self.duplicates: list[tuple[str, int]] = []
 
+    def add(self, key: str, value: Any, line: int) -> None:
+        """Set a key, or record it as a duplicate if it is set already."""
+        if key in self:
+            self.duplicates.append((key, line))
+        else:
+            self[key], self.lines[key] = value, line
+
 
 class YamlList(list[Any]):
     """A list that records the line of each item."""
@@ -197,13 +204,10 @@ class _TreeBuilder:
                 raise ReadError("a key must be a plain word.", line)
             if written.startswith(tuple(CURLY_QUOTES)):
                 raise ReadError(f"{written[:40]} is not a key. {CURLY_REMEDY}", line)
-            key = key_name(written)
             if written == "<<":
                 merged += value if isinstance(value, list) else [value]
-            elif key in mapping:
-                mapping.duplicates.append((key, line))
             else:
-                mapping[key], mapping.lines[key] = value, line
+                mapping.add(key_name(written), value, line)
         for other in merged:
             if not isinstance(other, YamlMapping):
                 raise ReadError("<< merges mappings only.", mapping.line)

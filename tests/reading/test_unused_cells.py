@@ -139,6 +139,8 @@ def test_a_second_table_does_not_keep_the_first_ones_value_in_silence(cells):
     [
         (f"Method,Two-sample t test/{TABLE}", "the default, method: t."),
         (f"method,welch/{TABLE}//Method,as above/{TABLE}", "use method: welch."),
+        (f"method,welch/Method,Two-sample t test/{TABLE}", "use method: welch."),
+        (f"Method,Two-sample t test/{TABLE}//method,welch/{TABLE}", "the default, method: t."),
         ("Method,Welch t test/test,delta,sd1,sd2,power/two-sample,5,12,12,0.9", "method: welch."),
     ],
 )
