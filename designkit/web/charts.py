@@ -1,6 +1,7 @@
 """The page's charts: each panel as an image, with the points of its curves for reading off."""
 
 import base64
+import textwrap
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +14,7 @@ _PIXELS_PER_INCH = 90  # at which the chart's text is as large as the page's sma
 _MARGINS = {"left": 62, "right": 14, "top": 12, "bottom": 48}  # in pixels
 _LEGEND_ABOVE = 24  # more pixels at the top, where a chart has no curves
 _LEAST_POINTS = 3  # a line with fewer marks a target or a date
+_LABEL_CHARACTERS = 12  # in a line of a label that is wrapped
 _FONT = b"<style>text{font-family:system-ui,sans-serif!important}</style></svg>"
 
 
@@ -26,7 +28,7 @@ def chart_of(panel: plots.Panel, width: int) -> dict[str, Any]:
     left, right, top, bottom = _MARGINS.values()
     top += 0 if axes.lines else _LEGEND_ABOVE
     page.subplots_adjust(left / width, bottom / height, 1 - right / width, 1 - top / height)
-    _keep_labels_inside(axes)
+    _wrap_long_labels(axes)
     svg = plots.as_bytes(page, "svg").replace(b"</svg>", _FONT)
     return {
         "image": f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}",
@@ -36,14 +38,11 @@ def chart_of(panel: plots.Panel, width: int) -> dict[str, Any]:
     }
 
 
-def _keep_labels_inside(axes: Any) -> None:
-    """Move a point's label to its left if it would run off the right edge of the image."""
-    from matplotlib.text import Annotation
-
-    for label in (each for each in axes.texts if isinstance(each, Annotation)):
+def _wrap_long_labels(axes: Any) -> None:
+    """Break a point's label into short lines if it would run off the right edge of the image."""
+    for label in axes.texts:
         if label.get_window_extent().x1 > axes.figure.bbox.x1:
-            across, up = label.get_position()
-            label.set(position=(-across, -up), horizontalalignment="right")
+            label.set_text(textwrap.fill(label.get_text(), _LABEL_CHARACTERS))
 
 
 def _curves(axes: Any) -> list[dict[str, Any]]:

@@ -260,7 +260,11 @@ class _Revision:
             """Count the wanted keys that a form lacks, by priority, and then its own keys."""
             return [*(len(wanted.difference(form)) for wanted in priorities), len(form)]
 
-        return min(forms.ordered, key=misfit) if any(priorities) else forms.ordered[0]
+        if any(priorities):
+            return min(forms.ordered, key=misfit)
+        donors = self.catalogue.donors.items()  # a further outcome shares the first one's timeline
+        inherited = {f"{name}_{key}" for name, donor in donors for key in donor.inherited}
+        return next(form for form in forms.ordered if inherited.isdisjoint(form))
 
     def _convert_to_requested_form(self) -> Keys:
         """Give the requested form's new keys any values that follow from the user's. Return them.

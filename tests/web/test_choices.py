@@ -175,3 +175,7 @@ def test_a_size_that_is_typed_over_an_equal_example_is_the_users():
     size = form.keys["stated_n_per_group"]
     form.draft.examples.clear()  # as the script reports it
     assert form.choose("design", "covariates").draft.user_values["stated_n_per_group"] == size
+
+
+def test_a_further_outcome_starts_on_the_timeline_of_the_first():
+    assert "second_follow_up" not in Form.of("rmst").choose("design", "several-outcomes").keys

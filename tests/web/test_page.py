@@ -217,6 +217,8 @@ def test_by_keyboard_in_a_narrow_window(page):
     assert pinned["height"] <= rest["y"]  # all else scrolls within #app, and so is never covered
     overflowing = "all => all.filter(x => x.scrollWidth > x.clientWidth).length"
     assert page.locator("html, #app, .chosen").evaluate_all(overflowing) == 0
+    field(page, "Find").select_option("delta")
+    expect(page.locator("#pinned")).to_contain_text("Set aside")
     page.locator("#pinned").press("Enter")
     expect(page.locator(".headline")).to_be_in_viewport()
 

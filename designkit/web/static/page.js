@@ -53,7 +53,7 @@ function showScenario(state, editing) {
 }
 
 // A simulation waits for the typing to end, and its charts are drawn from its answer.
-async function showAnswer({ query, simulated }, editing) {
+async function showAnswer({ query, simulated, notes }, editing) {
   cancel("charts");
   markStale(true);
   if (!simulated) showCharts(query);
@@ -62,6 +62,8 @@ async function showAnswer({ query, simulated }, editing) {
   if (simulated && answer.solved) showCharts(query);
   found = answer.found ?? "";
   for (const [id, html] of Object.entries(answer.parts)) byId(id).innerHTML = html;
+  // In a narrow window the note on the user's values is below the form, and would not be seen.
+  if (notes) byId("pinned").firstElementChild.append(element("small", { textContent: notes }));
   markDefaults(answer.defaults ?? {});
   showErrors(answer.errors);
   finishLoading(answer.solved);
