@@ -151,7 +151,7 @@ def _simulate_and_compare(
         return {"verdict": NOT_SIMULATED}
     if power is None:
         title = solution.catalogue.title.rstrip(",")
-        result.warn(f"Not simulated: verify cannot draw the data of {title}.")
+        result.warn(f"Not simulated: the data of {title} cannot be drawn.")
         return {"verdict": NOT_SIMULATED}
     allowance += 4 * result.outputs.get("power_se", 0) if model.is_simulated else 0
     for _ in range(1, 1 if stated_runs else MOST_ROUNDS):
