@@ -241,6 +241,8 @@ class Words:
     # For a test: what follows "90% power to", where that is not to detect its effect.
     claim: str = attrs.field(default="", kw_only=True)
     notes: str = attrs.field(default="", kw_only=True)  # whole sentences, for the method's section
+    # For a test whose effect says them badly: the null and the alternative, each as a clause.
+    hypotheses: tuple[str, str] | None = attrs.field(default=None, kw_only=True)
     # The members of two groups that are not treated and control subjects: ("cases", "controls").
     members: tuple[str, str] | None = attrs.field(default=None, kw_only=True)
     # For a test: the summary of each cluster that it compares, such as "means".

@@ -33,11 +33,16 @@ def describe_analysis(study: Study, base: Words, test: Words, designs: Sequence[
         name = replacement if base is test else f"{name}, from a {replacement}"
     covariates = round(float(study.sample.covariate_count))
     is_ancova = bool(cluster_test or study.abilities.t_based(study.test)) and not design_model
+    is_regression = (
+        covariates and study.abilities.score_subjects and not (is_ancova or design_model)
+    )
     if covariates and is_ancova and len(study.sample.groups) == 2:
         ancova = _ancova_name(study, test, cluster_test)
         name = ancova if base is test else f"{plain_name}, from an {ancova}"
     elif covariates and name == plain_name and base is test and (wald := _wald_test_name(study)):
         name = replacement = wald
+    elif is_regression and base is test and test.summaries.startswith("mean "):
+        name = replacement = f"linear regression of the {test.summaries.removeprefix('mean ')}"
     for template in templates:
         if _INNER in template:
             name = template.replace(_INNER, name)
@@ -47,8 +52,9 @@ def describe_analysis(study: Study, base: Words, test: Words, designs: Sequence[
         if covariates == 1:
             adjusted = named[0] if named else "one baseline covariate"
         name += f", adjusted for {adjusted}"
-        if study.abilities.score_subjects and not (is_ancova or design_model):
-            name += " by linear regression with a sandwich variance"
+        if is_regression:
+            how = "," if replacement.startswith("linear regression") else " by linear regression"
+            name += f"{how} with a sandwich variance"
     fixed_effects = round(-float(study.sample.extra_df))
     if fixed_effects > 0:
         name += f", in a model with {counted(fixed_effects, 'further fixed effects')}"

@@ -93,10 +93,13 @@ def error_sentences(solution: Solution) -> Iterator[str]:
 def estimate_sentence(solution: Solution) -> str:
     """Say in one sentence, for a protocol, that the answer is simulated and how precisely."""
     aim, runs = solution.model.aim, solution.model.simulation(solution.values).runs
-    text = f"The {wording.aim_label(solution)} is estimated from "
-    text += wording.simulated_studies(solution, runs)
+    studies, label = wording.simulated_studies(solution, runs), wording.aim_label(solution)
+    if estimated_unknown(solution.result):  # the search pools the runs at values near the answer
+        studies = f"simulated {wording.terms(solution).studies}"
+    text = f"The {label} is estimated from {studies}"
     if aim.is_chance and is_simulated(solution.result):
-        text += f", {_precision(solution, aim.key)}"
+        estimate = f"The {label} is estimated as {percent(solution.achieved)} from {studies}"
+        text = f"{estimate}, {_precision(solution, aim.key)}"
     if level := solution.result.outputs.get(LEVEL):
         text += f"; the simulated type I error rate is {percent(level)}"
     return f"{text}."

@@ -71,6 +71,8 @@ def terms_of(
     terms = _TERMS.get(kind, TRIAL)
     if test.name == "proportion" and (meaning := _meaning_of_proportion(kind, keys)):
         return terms._replace(proportion=meaning)
+    if test.name == "mcnemar" and kind == "diagnostic":
+        return terms._replace(proportion="sensitivity")
     return terms
 
 

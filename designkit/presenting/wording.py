@@ -147,15 +147,17 @@ def short_label(solution: Solution, key: str) -> str:
 
 
 def qualified_label(solution: Solution, key: str) -> str:
-    """Return a key's short label, with what the test's own phrase for that key adds to it.
+    """Return a key's short label, with what a plugin's own phrase for that key adds to it.
 
     For "a within-subject CV of {value cv}", that is "within-subject CV".
     """
     label = short_label(solution, key)
     pattern = re.compile(rf"an? ([^{{]+) of \{{value {re.escape(key)}\}}([^{{]*)")
-    phrases = map(without_names, words_of(solution).test.phrases)
-    found = filter(None, map(pattern.fullmatch, phrases))
-    return next((x[1] + x[2] for x in found if label in x[1] + x[2]), label)
+    words = words_of(solution)
+    of_design = (pattern.fullmatch(x) for each in words.designs for x in each.phrases)
+    of_test = filter(None, map(pattern.fullmatch, map(without_names, words.test.phrases)))
+    found = (*filter(None, of_design), *(x for x in of_test if label in x[1] + x[2]))
+    return found[0][1] + found[0][2] if found else label
 
 
 def label_with_unit(solution: Solution, key: str) -> str:
@@ -407,6 +409,8 @@ def _adapt_test_words(solution: Solution, words: Words) -> Words:
         )
         special = own_terms.alone if tests_one_proportion else None
         words = attrs.evolve(words, subjects=special or own_terms.subjects)
+    elif words.subjects == "pairs" and test.outcome_kind == "binary" and own_terms.alone:
+        words = attrs.evolve(words, subjects=own_terms.alone, setting=("each given both tests",))
     if words.group == "group" and not words.members:
         words = attrs.evolve(words, members=own_terms.members)
     return words
@@ -429,10 +433,13 @@ def hypotheses(
 ) -> tuple[str, str]:
     """Return the null and the alternative hypothesis, each as a clause.
 
-    With ``in_percent``, proportions are in percent, and their differences in percentage points.
+    With ``in_percent``, they are a protocol's: a test's own words come first, proportions are in
+    percent, and their differences in percentage points.
     A limit that is the value of one of the keys ``by_name`` is given by that key's label.
     """
     inputs = solution.result.inputs
+    if in_percent and (own := words_of(solution).test.hypotheses):
+        return own[0], own[1]
     return _hypotheses(
         solution.study,
         inputs.get("unit"),
@@ -554,10 +561,8 @@ def _hypotheses(
         lower, upper = shown(trial.lower, digits), shown(trial.upper, digits)
         null = f"at most {lower} or at least {upper}"
         return f"{subject} {null}", f"it is between {lower} and {upper}"
-    if effect.unsigned and not has_sides:
-        return f"{subject} not above {null}", f"it is above {null}"
     if not has_sides:
-        return f"{subject} {null}", f"it is not {null}"
+        return f"{subject} {null}", f"it is {'above' if effect.unsigned else 'not'} {null}"
     inside, outside = {
         "two-sided": ("", "not "),
         "greater": ("at most ", "above "),

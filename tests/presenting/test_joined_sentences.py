@@ -23,10 +23,10 @@ def text(keys, **options):
 @pytest.mark.parametrize(
     ("keys", "said"),
     [
-        (MEANS | NAMED, "a mean reduction of 4 mmHg in relapse, assuming"),
-        (MEANS | {"study_type": "cohort"}, "a mean difference of -4 mmHg"),
-        (RISKS | NAMED, "a reduction in relapse from 40% in the control group to 30% in the"),
-        (RISKS | {"study_type": "cohort"}, "between 30% among the exposed and 40% among the un"),
+        (MEANS | NAMED, "of 4 mmHg in relapse (lower in the treatment group), assuming"),
+        (MEANS | {"study_type": "cohort"}, "a mean difference of 4 mmHg (lower among the exposed)"),
+        (RISKS | NAMED, "relapse, this gives 90% power to detect a reduction in the proportion"),
+        (RISKS | {"study_type": "cohort"}, "points (30% among the exposed against 40% among"),
         (
             RISKS | {"p1": None, "risk_ratio": 0.7},
             "to 28% in the treatment group (a risk ratio of 0.70)",
@@ -39,7 +39,7 @@ def text(keys, **options):
         (MEANS | NAMED | {"study_type": "experiment"}, "to compare the drug with placebo."),
         (
             MEANS | {"outcome": "pain {value sd} {for_outcome}"},
-            "in pain {value sd} {for_outcome}, ",
+            "in pain {value sd} {for_outcome} (",
         ),
         (MEANS | {"delta": [5, 6]}, "for each difference in means. It ranges from 172 to 246 part"),
         (
@@ -48,7 +48,16 @@ def text(keys, **options):
         ),
         (
             {"test": "proportion", "p": 0.8, "half_width": 0.05, "prevalence": 0.2},
-            "246 participants with the disease, which is expected to take about 1,230 people at",
+            "1,230 people at a prevalence of 20%. Screening continues until 246 participants with",
+        ),
+        (
+            RISKS | {"design": "non-adherence", "non_adherence": 0.1},
+            "from 40% without the treatment to 30% with it",
+        ),
+        (
+            {"test": "rank-sum", "p_superior": 0.6, "power": 0.8}
+            | {"design": "covariates", "r_squared": 0.2},
+            "using a linear regression of the ranks, adjusted for one baseline covariate, with",
         ),
         (MEANS | {"assumptions": "Smith (2020)"}, "The assumptions are based on Smith (2020)."),
         (MEANS | {"design": "covariates", "baseline_correlation": 0.5}, "for the baseline value"),
@@ -91,6 +100,22 @@ def test_the_text_claims_no_more_than_the_simulation_shows(monkeypatch, simulate
     written = paragraphs([result], check=simulation_check.check(result))[0]
     assert claimed in written
     assert written.endswith(ending.replace("90.1%", f"{Solution.of(result).achieved:.1%}"))
+
+
+def test_a_hint_of_a_shortfall_is_simulated_again_with_more_runs(monkeypatch):
+    calls = []
+
+    def verify(result, runs, seed, *, under_null):
+        calls.append((runs, under_null))
+        power = 0.88 if under_null else 0.9
+        return {"verdict": "agrees", "simulated_power": power, "simulated_power_se": 0.01}
+
+    monkeypatch.setattr(simulation_check, "verify", verify)
+    check = simulation_check.check(dk.solve(**LOGISTIC | {"power": 0.9}), among=10)
+    (first, _), (second, _) = calls
+    assert calls == [(first, True), (second, False)]
+    assert first < second == check.runs
+    assert (check.value, check.shows_error) == (0.9, False)
 
 
 def test_a_stated_size_is_not_called_enough_beside_a_lower_simulated_power():

@@ -41,7 +41,7 @@ def test_an_asymmetric_interval_is_given_by_its_limits(text_of, interval, method
         ({"test": "correlation", "r": 0.5, "half_width": 0.1}, ["0.39 to 0.59"], "We assume"),
         (
             {"test": "reliability", "icc": 0.8, "raters": 2, "half_width": 0.1},
-            ["with a half-width of 0.1"],
+            ["with a half-width of about 0.11", "formula gives a half-width of 0.09"],
             "to within",
         ),
         (
@@ -175,7 +175,7 @@ def test_a_size_that_is_short_however_it_is_read_is_called_short(text_of, change
 @pytest.mark.parametrize(
     ("keys", "said", "unsaid"),
     [
-        (SCREENED | {"power": 0.9}, ["results from 119", "to take about 520"], "will screen 520"),
+        (SCREENED | {"power": 0.9}, ["until 119", "screen about 520"], "will screen 520"),
         (SCREENED | {"n_screened": 500}, ["about 115 remain", "If that many are"], "until"),
         (
             MEANS | {"dropout1": 0.2, "dropout2": 0.04},
@@ -183,8 +183,16 @@ def test_a_size_that_is_short_however_it_is_read_is_called_short(text_of, change
             "departs",
         ),
         (MEANS | {"dropout1": 0.1, "dropout2": 0.1}, ["in a 1:1 ratio"], "unequal"),
-        (MEANS | CLUSTERS | {"dropout": 0.05, "cluster_cv": 0.5}, ["average of 36.9"], " or "),
-        (MEANS | CLUSTERS | {"dropout": 0.05}, ["enrol 36 or 37 participants in each"], "average"),
+        (
+            MEANS | CLUSTERS | {"dropout": 0.05, "cluster_cv": 0.5},
+            ["(an average of about 37 in each cluster)"],
+            " or ",
+        ),
+        (
+            MEANS | CLUSTERS | {"dropout": 0.05},
+            ["participants (36 or 37 in each cluster)"],
+            "average",
+        ),
         (
             MATCHED,
             ["460 cases and 1,380 matched controls (1,840 people).", "414 sets remain"],

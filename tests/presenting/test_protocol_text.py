@@ -63,7 +63,7 @@ def of_kind(blocks, kind):
             "hazard of 0",
         ),
         (CLUSTERS, ["30 clusters", "25 participants in each, 750", "20 remain", "1.95"], "subject"),
-        (SPECIFICITY, ["usable results from 217", "take about 270 people"], "screen 270"),
+        (SPECIFICITY, ["screen about 270 people", "until 217 participants without"], "screen 270"),
         (
             TRIAL | {"sd": 10, "power": 0.8, "stated_n_total": 126},
             ["randomise 126", "79.5% power", "within rounding", "128 participants"],

@@ -180,8 +180,8 @@ FACTORIAL = {"test": "anova", "effect_size": 0.3, "power": 0.8, "term_df": 2}
         ),
         (
             ARMS | {"multiplicity": "bonferroni"},
-            "Bonferroni's method keeps a two-sided significance level of 5% over all comparisons. "
-            "Each of the 2 comparisons has a level of 2.5%.",
+            "with the control, at a level of 2.5%. Bonferroni's method keeps a two-sided "
+            "significance level of 5% over all comparisons.",
             "test at a",
         ),
         (ARMS | {"multiplicity": "none"}, "the overall level is higher", "over all comparisons"),

@@ -29,7 +29,7 @@ def test_the_expected_size_of_several_arms_is_a_lower_limit():
     looks = TRIAL | {"design": "group-sequential", "looks": 2}
     assert "is at least" not in dk.paragraph(looks)
     text = dk.paragraph(looks | {"design": "multi-arm + group-sequential", "arms": 4})
-    assert "the expected number of participants is at least" in text
+    assert "the expected number of participants analysed is at least" in text
     assert "Each comparison stops by itself" in text
 
 

@@ -24,7 +24,7 @@ PREVALENCE = {"test": "proportion", "p": 0.3, "half_width": 0.05, "dropout": 0.2
         (
             "case-control",
             RISKS | {"outcome": "smoking"},
-            [" cases and ", "a difference in smoking between", "exposed among the controls"],
+            [" cases and ", "an odds ratio of 3 for smoking (", "exposed among the controls"],
         ),
         ("cohort", SURVIVAL, [" unexposed", "10% loss to follow-up among the exposed"]),
         (

@@ -1,7 +1,9 @@
 """The sentences on what a study's size achieves: its power, its precision or its criteria."""
 
 import math
+import re
 
+from designkit.contract.aims import ASSURANCE
 from designkit.contract.figures import percent
 from designkit.presenting import monte_carlo, wording
 from designkit.presenting.documents.enrolment import is_randomised
@@ -48,17 +50,41 @@ def power_sentences(
         name = words.analysis.name
         text = f"The {name}{',' if ', ' in name else ''} is expected to have {achieved}{assuming}."
     elif goal and not (solution.model.aim.hypotheses and analysis):
-        text = f"{subject} {achieved} to {goal}{assuming}."
+        text = f"{subject} {achieved}{to_goal(solution, goal)}{assuming}."
     else:
         using = f"{assuming} and" if assuming else ", using"
-        text = f"{subject} {achieved}{goal and f' to {goal}'}{using} {analysis}."
+        text = f"{subject} {achieved}{to_goal(solution, goal)}{using} {analysis}."
     lead = outcome_lead(solution, facts)
     yield lead + in_lower_case(text) if lead else text
-    if _solves_detectable_effect(solution, facts):
+    if corrected is not None and _is_short_of_target(solution, corrected):
+        yield f"That is short of the target, which is {target_in_words(solution)}."
+    elif _solves_detectable_effect(solution, facts):
         effect = solution.study.effect
         direction = "" if effect is None or effect.unsigned else " in that direction"
         yield f"That is the smallest effect{direction} that can be detected with this power."
+    yield from facts.level_sentences
     yield "" if is_short else assumptions_sentence(solution, assumed)
+
+
+def to_goal(solution: Solution, goal: str) -> str:
+    """Join a goal to its aim, after a space: power "to show", or a probability "of showing" it."""
+    if not goal or not _is_called_probability(solution):
+        return goal and f" to {goal}"
+    verb, space, rest = goal.partition(" ")
+    return f" of {re.sub('(?<!e)e$', '', verb)}ing{space}{rest}"
+
+
+def _is_called_probability(solution: Solution) -> bool:
+    """Return whether the aim is an assurance, or the chance of a claim that tests no hypothesis."""
+    aim, words = solution.model.aim, wording.words_of(solution)
+    has_own_claim = aim.is_chance and words.test.claim and not (aim.hypotheses or words.aim)
+    return aim is ASSURANCE or bool(has_own_claim)
+
+
+def _is_short_of_target(solution: Solution, value: float) -> bool:
+    """Return whether a corrected power is over a percentage point below a target that was set."""
+    aim = solution.model.aim
+    return aim.is_chance and value < solution.result.inputs.get(aim.key, 0) - _SPARE_POWER
 
 
 def outcome_lead(solution: Solution, facts: Facts) -> str:
@@ -84,13 +110,11 @@ def _criteria_clause(solution: Solution) -> str:
 
 def aim_in_words(solution: Solution, value: str) -> str:
     """Word a value of the aim: "90% power", "a half-width of 2 mmHg"."""
-    label, aim, words = wording.aim_label(solution), solution.model.aim, wording.words_of(solution)
-    if aim.key == "assurance":
-        return f"{article(value)} chance (assurance)"
+    label, aim = wording.aim_label(solution), solution.model.aim
+    if _is_called_probability(solution):
+        return f"{article(value)} probability{' (assurance)' if aim is ASSURANCE else ''}"
     if aim.hypotheses:
         return f"{value} {label}"
-    if aim.is_chance and words.test.claim and not words.aim:
-        return f"{article(value)} chance"
     return f"{article(label)} of {value}"
 
 
@@ -196,10 +220,13 @@ def _assurance_sentence(solution: Solution) -> str:
     priors, medians = ("the prior", "its median")
     if len(solution.model.priors) > 1:
         priors, medians = ("the independent priors", "their medians")
-    if solution.model.aim.key == "assurance":
+    if solution.model.aim is ASSURANCE:
+        effect = solution.study.effect
+        has_direction = solution.study.trial.two_sided and effect and not effect.unsigned
+        counted = " in the expected direction," if has_direction else ""
         return (
-            f"The assurance is the power averaged over {priors}; at {medians}, the power is "
-            f"{percent(outputs['power'])}."
+            f"The assurance is the power{counted} averaged over {priors}; at {medians}, the power "
+            f"is {percent(outputs['power'])}."
         )
     return (
         f"Averaged over {priors}, the power is {percent(outputs['assurance'])} (the assurance); "

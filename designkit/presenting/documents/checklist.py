@@ -1,6 +1,6 @@
 """Warnings in the words of a protocol, and what its author must still add or check."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
 from designkit.contract import doubt_policy
@@ -34,15 +34,22 @@ _IN_PERCENT = {
     doubt_policy.level_sentence("exact"): _LEVELS,
     doubt_policy.level_sentence("approximate"): _LEVELS,
 }
+# The policy's sentences that give a better power or width. A report gives that figure only once.
+_WITHOUT_FIGURE = {
+    doubt_policy.power_sentence(ignores_looks=False): "So the formula's power is inexact here.",
+    doubt_policy.power_sentence(ignores_looks=True): "So the formula's power is inexact here.",
+    doubt_policy.SHARPER_POWER: "The formula's power is inexact here.",
+    doubt_policy.WIDTH: "So the formula's width is inexact here.",
+}
 
 
-def _in_percent(notice: RowNotice) -> str:
-    """Return a warning's text, with any power or level of the policy's sentences in percent."""
+def _reworded(notice: RowNotice, replacements: Mapping[str, str]) -> str:
+    """Return a warning's text, with these replacements for sentences of the policy on doubts."""
     text, figures = notice.template or notice.statement, notice.figures or {}
-    for original, in_percent in _IN_PERCENT.items() if notice.kind == "doubt" else ():
+    for original, replacement in replacements.items() if notice.kind == "doubt" else ():
         with suppress(KeyError):  # the doubt has other figures
-            text = text.replace(original.format(**figures), in_percent.format(**figures))
-    return text
+            text = text.replace(original.format(**figures), replacement.format(**figures))
+    return text.strip()
 
 
 def is_about_search(result: Result, notice: RowNotice) -> bool:
@@ -68,9 +75,13 @@ def _is_harmless(solution: Solution, notice: RowNotice) -> bool:
     return bool(side * solution.model.sides.better > 0)
 
 
-def caution(solution: Solution, notice: RowNotice) -> str:
-    """Word a warning as a sentence of a protocol, without its advice on the spec."""
-    template = _in_percent(notice)
+def caution(solution: Solution, notice: RowNotice, *, with_figure: bool = True) -> str:
+    """Word a warning as a sentence of a protocol, without its advice on the spec.
+
+    Without its figure, a doubt about the power or the width gives only its reason.
+    """
+    is_reason = not with_figure and better_value(solution, notice) is not None
+    template = _reworded(notice, _IN_PERCENT | (_WITHOUT_FIGURE if is_reason else {}))
     if not notice.about_study:
         template = without_folders(template, solution.result)
     elif notice.kind == "unused" and template.startswith("{Key "):
@@ -84,7 +95,7 @@ def cautions(solution: Solution, *kinds: WarningKind) -> list[str]:
     notices = (x for x in solution.result.notices if not is_about_search(solution.result, x))
     notices = (x for x in notices if not _is_harmless(solution, x))
     chosen = (each for each in notices if (each.kind if each.about_study else "unused") in kinds)
-    return list(dict.fromkeys(caution(solution, each) for each in chosen))
+    return list(dict.fromkeys(caution(solution, each, with_figure=False) for each in chosen))
 
 
 def _doubts(solution: Solution) -> list[RowNotice]:
@@ -115,7 +126,7 @@ def doubts_in_full(solution: Solution) -> list[str]:
     brief = (
         x for x in _doubts(solution) if _level_in_brief(x) or better_value(solution, x) is not None
     )
-    return [caution(solution, each) for each in brief]
+    return [caution(solution, each, with_figure=False) for each in brief]
 
 
 def checklist(solution: Solution, as_written: Solution | None = None) -> list[str]:
@@ -127,6 +138,8 @@ def checklist(solution: Solution, as_written: Solution | None = None) -> list[st
     items = [f"Replace the example for {label} with this study's own value." for label in examples]
     if not solution.model.conditional:
         items += _missing_information(solution)
+    if as_written and as_written.result.outputs.get("adequacy") in ("marginal", "underpowered"):
+        items.append("Raise the stated size to reach the target, or say why it is accepted.")
     doubts, checks = cautions(solution, "doubt"), cautions(solution, "check", "unused")
     if as_written:
         on_spec = (x for x in as_written.result.notices if not x.about_study and x.kind != "doubt")
@@ -163,7 +176,9 @@ def _missing_information(solution: Solution) -> Iterator[str]:
     if not solution.model.aim.hypotheses:
         requests["rationale"] = "Explain why this target is enough."
     elif _has_usual_limits(solution):
-        requests["rationale"] = "Name the guideline that sets the limits."
+        requests["rationale"] = "Confirm that these limits are those of the guideline that applies."
+    elif wording.words_of(solution).test.claim:
+        requests["rationale"] = "Explain the choice of what the study is to show."
     elif inputs.keys() & {*MARGIN_KEYS, *REDUCTION_MARGINS}:
         requests["rationale"] = "Explain why this margin is acceptable."
     else:

@@ -12,6 +12,8 @@ from designkit.contract.sizes import TwoGroups, counted
 from designkit.presenting import wording
 from designkit.solving.solution import Solution
 
+_ROUNDED_FROM = 10  # a smaller mean cluster size keeps its decimal
+
 
 class _Counts(NamedTuple):
     """A number of subjects or clusters, in all and in each group where that is known."""
@@ -149,7 +151,9 @@ def _in_each_cluster(solution: Solution, subjects: int, clusters: int) -> str:
     """Word the subjects in one cluster: "25", "36 or 37", or "an average of 36.5"."""
     levels = (level for group in solution.study.sample.groups for level in group.clusters)
     if any(level.size_cv for level in levels):
-        return f"an average of {round(subjects / clusters, 1):,g}"
+        mean = subjects / clusters
+        about = "about " if subjects % clusters else ""
+        return f"an average of {about}{round(mean, int(mean < _ROUNDED_FROM)):,g}"
     fewest, left_over = divmod(subjects, clusters)
     return f"{fewest:,} or {fewest + 1:,}" if left_over else f"{fewest:,}"
 
@@ -171,7 +175,7 @@ def _enrolled(solution: Solution, setting: Sequence[str]) -> str:
     if of_test:
         return f"{verb} {up_to}{of_test}"
     if _screens_until_found(solution):
-        return _screening(solution, setting, up_to)
+        return _with_setting(f"screen {up_to}about {outputs['n_screened']:,} people", setting)
     if screened := solution.result.inputs.get("n_screened"):
         verb = f"screen {screened:,.0f} people and expect to find about"
     elif any(of_designs):
@@ -184,6 +188,8 @@ def _enrolled(solution: Solution, setting: Sequence[str]) -> str:
         total = f"{subjects.total:,} in total"
         if verb != "randomise":
             who += f", with {each} {noun} in each, {total}"
+        elif subjects.total % clusters.total:  # the total is exact, and so comes first
+            who += f", and {terms.enrol} {subjects.total:,} {noun} ({each} in each cluster)"
         elif any(phrase.startswith("and ") for phrase in setting):  # a third clause follows
             who += f", {terms.enrol} {each} {noun} in each ({total})"
         else:
@@ -200,15 +206,12 @@ def _screens_until_found(solution: Solution) -> bool:
     return "n_screened" in solution.result.outputs.keys() - solution.result.inputs.keys()
 
 
-def _screening(solution: Solution, setting: Sequence[str], up_to: str) -> str:
-    """Return what follows "We will" where screening goes on until enough are found."""
+def _screening(solution: Solution) -> str:
+    """Return the sentence that says how many must be found before screening ends."""
     who = _allocated(solution, _counts(solution, "n", enrolled=False), subjects_noun(solution))
-    people = _with_setting(f"about {solution.result.outputs['n_screened']:,} people", setting)
     allowance = losses(solution) and f", allowing for {losses(solution)}"
-    return (
-        f"continue screening until we have usable results from {up_to}{who}, which is expected to "
-        f"take {people}{allowance}"
-    )
+    at_most = "at most " if wording.may_stop(solution) else ""
+    return f"Screening continues {at_most}until {who} can be analysed{allowance}."
 
 
 def _with_setting(text: str, setting: Sequence[str]) -> str:
@@ -310,6 +313,8 @@ def _reason_for_allocation(solution: Solution) -> Iterator[str]:
 def analysed(solution: Solution) -> Iterator[str]:
     """Yield the sentences on those who remain after dropout, and on the number of events."""
     outputs = solution.result.outputs
+    if _screens_until_found(solution):
+        yield _screening(solution)
     if _has_remainder(solution):
         yield f"After {losses(solution)}, {_remaining(solution)}."
         yield from _reason_for_allocation(solution)
@@ -345,10 +350,10 @@ def _remaining(solution: Solution) -> str:
         about = "about " if "n_screened" in solution.result.inputs else ""
         return f"{about}{subjects.total:,} remain for analysis{groups}"
     clusters = _counts(solution, "clusters", enrolled=False).total
+    each = _in_each_cluster(solution, subjects.total, clusters)
     if clusters != _counts(solution, "clusters", enrolled=True).total:
         everyone = counted(subjects.total, subjects_noun(solution))
-        return f"{clusters:,} clusters with {everyone} remain for analysis"
-    each = _in_each_cluster(solution, subjects.total, clusters)
+        return f"{clusters:,} clusters with {everyone} ({each} in each) remain for analysis"
     return f"{each} remain in each cluster, {subjects.total:,} in total"
 
 

@@ -35,6 +35,7 @@ class Facts(NamedTuple):
     is_detected: bool  # whether the goal is to detect the effect
     analysis: str  # follows "using"
     level: str  # follows the analysis
+    level_sentences: list[str]  # in its place, where a design divides alpha or a test has a rule
     assumed: list[str]  # phrases that follow "We assume"
     priors: list[str]  # a clause for each
     observed: list[str]  # phrases for the data of an interim analysis
@@ -59,7 +60,7 @@ def facts_of(solution: Solution, varying: Collection[str] = (), **options: Any) 
     if solution.study.outcomes:  # the power is that of them all, so each has its own sentence
         first = _Outcome("first", _join_level(analysis, level), goal, assumed)
         each = _outcome_sentences(solution, first, phrases, has_level=bool(level), grid=varying)
-        details, level_sentences = [*level_sentences, *each, *design, *details], []
+        details = [*each, *design, *details]
         claim = (claim or "succeed by its rule for several outcomes") + _outcome_names(solution)
         analysis, level, assumed, design = "", "", [], []
     keys = ("treatment", "control") if solution.study.outcomes else NAMED_KEYS
@@ -76,11 +77,12 @@ def facts_of(solution: Solution, varying: Collection[str] = (), **options: Any) 
         is_detected=is_detected and not claim,
         analysis=analysis,
         level=level,
+        level_sentences=list(split_sentences(level_sentences)),
         assumed=assumed,
         priors=phrases.priors,
         observed=phrases.observed,
         design=design,
-        details=list(split_sentences([*level_sentences, *details])),
+        details=list(split_sentences(details)),
         doubts=limitations(solution),
         stopping=stopping,
     )

@@ -6,7 +6,12 @@ from typing import Any
 from designkit.contract.errors import listed
 from designkit.presenting import adequacy, wording
 from designkit.presenting.documents import enrolment
-from designkit.presenting.documents.achievement import outcome_lead, prior_sentence, target_in_words
+from designkit.presenting.documents.achievement import (
+    outcome_lead,
+    prior_sentence,
+    target_in_words,
+    to_goal,
+)
 from designkit.presenting.documents.facts import (
     Facts,
     Sentences,
@@ -49,6 +54,7 @@ def grid_text(
         yield f"The analysis uses {analysis_with_level(facts)}."
     elif facts.level:
         yield f"Each analysis is {facts.level}."
+    yield from facts.level_sentences
     yield observed_sentence(first, facts)
     yield assumptions_sentence(first, facts.assumed)
     yield from (prior_sentence(facts), *facts.details, *facts.design, source_sentence(first))
@@ -58,7 +64,7 @@ def grid_text(
 
 def _grid_answer(solution: Solution, goal: str, varying: list[str]) -> str:
     """Name what a grid's table gives: "the sample size for 90% power to show superiority"."""
-    question, goal = solution.question, goal and f" to {goal}"
+    question, plain_goal, goal = solution.question, goal and f" to {goal}", to_goal(solution, goal)
     if not question.has_target:
         return f"the {wording.aim_label(solution)}{goal}"
     unknown = "sample size" if "n_total" in solution.result.outputs else "number of events"
@@ -67,7 +73,7 @@ def _grid_answer(solution: Solution, goal: str, varying: list[str]) -> str:
     if wording.aims_at_criteria(solution):
         return f"the {unknown} that meets every criterion"
     if solution.model.aim.key in varying:
-        return f"the {unknown}{' needed' if question.is_size else ''}{goal}"
+        return f"the {unknown}{' needed' if question.is_size else ''}{plain_goal}"
     target = target_in_words(solution)
     return (
         f"the {unknown} {'needed for' if question.is_size else 'at which there is'} {target}{goal}"

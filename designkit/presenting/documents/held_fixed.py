@@ -122,9 +122,9 @@ def planned_duration(solution: Solution) -> float | None:
 
 
 def _rounding_in_words(solution: Solution) -> str:
-    """Say, after a space, why the table's planned duration is not the text's; "" if it is."""
+    """Say, after a space, why the table's planned duration is not the text's; "" if it is near."""
     in_text, in_table = solution.result.outputs[STUDY_DURATION], planned_duration(solution)
-    if in_table is None or figure(in_text, 3) == figure(in_table, 3):
+    if in_table is None or abs(in_table / in_text - 1) < 0.01:
         return ""
     return (
         f" The planned duration is {figure(in_table, 3)} here and {figure(in_text, 3)} in the "

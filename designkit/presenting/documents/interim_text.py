@@ -62,7 +62,7 @@ def interim_text(solution: Solution, facts: Facts) -> Sentences:
     yield f"It was planned with {joined(planned)}." if planned else ""
     yield source_sentence(solution)
     for_grids = findings[0].after_details if given else ()  # the account has said as much
-    yield from (text for text in facts.details if text not in for_grids)
+    yield from (text for text in (*facts.level_sentences, *facts.details) if text not in for_grids)
     yield from (*facts.layout, *facts.design, *(() if has_ended else plugin_conclusions(solution)))
 
 

@@ -27,7 +27,7 @@ from designkit.questions.priors import prior_in_words
 from designkit.solving.solution import Solution
 from designkit.solving.study import Study
 
-_VALUE = re.compile(r"\{(value|points|difference) (\w+)\}")
+_VALUE = re.compile(r"\{(value|points|magnitude) (\w+)\}")
 _OF_A_GROUP = re.compile(r"(observed )?\{group([12]) (.+)\}")  # the label of a key such as `p1`
 # A label whose main noun, the last word before any preposition, is plural: "subjects in a ward".
 _PREPOSITION = "(?:of|in|per|for|at|between|with|within|on|to|from|by)"
@@ -48,6 +48,15 @@ class Phrases(NamedTuple):
     by_outcome: dict[str, tuple[str, list[str]]]  # each further outcome's effect and assumptions
     priors: list[str]  # each is a clause, such as "the prior for the SD is ..."
     choices: list[str]  # sentences on the choices of a plugin that gives no words
+
+
+class _Levels(NamedTuple):
+    """A risk or a rate in each of two groups, as text."""
+
+    noun: str
+    first: str
+    second: str
+    is_lower: bool  # in the first group
 
 
 def phrases_of(
@@ -78,7 +87,7 @@ def phrases_of(
     }
     observed = list(values.plain([key for key in values.unsaid if parameters[key].observed]))
     templates = [text for each in plugins for text in each.phrases if not by_labels]
-    is_detected = detects_effect(solution) and not claim
+    is_detected = detects_effect(solution) and bool(by_outcome or not claim)
     effect, assumed = values.effect_and_assumptions("", solution.study, templates, is_detected)
     priors, choices = list(values.priors()), list(values.choices())
     return Phrases(setting, claim, effect, assumed, observed, by_outcome, priors, choices)
@@ -105,11 +114,6 @@ def _setting(values: "_Values", template: str) -> list[str]:
 def is_sentence(claim: str) -> bool:
     """Return whether an aim's claim is a whole sentence, which gives the assumed estimate."""
     return claim.endswith(".")
-
-
-def _with_outcome(effect: str, *, is_ratio: bool) -> str:
-    """Add the outcome's placeholder. It starts with "for" after a ratio, or to avoid two "in"."""
-    return effect + ("{for_outcome}" if is_ratio or " in " in effect else "{in_outcome}")
 
 
 def _keys_in(template: str) -> list[str]:
@@ -165,8 +169,7 @@ class _Values:
     def _take(self, key: str, form: str = "value") -> str:
         """Format a key's value with its unit, and record that it has been given.
 
-        The ``form`` "points" gives percentage points, and "difference" gives "difference of 4", or
-        in a trial "reduction of 4" for a negative value.
+        The ``form`` "points" gives percentage points, and "magnitude" leaves out the sign.
         """
         value, inputs = self.known.pop(key), self.solution.result.inputs
         if key in self.unsaid:
@@ -175,11 +178,9 @@ class _Values:
         if form == "points":
             return wording.percentage_points(value, digits)
         parameter, unit = wording.declaration_and_unit(self.solution, key)
-        if form != "difference":
-            return wording.in_full(parameter, value, unit, digits)
-        if value < 0 and not wording.terms(self.solution).groups:
-            return f"reduction of {wording.in_full(parameter, -value, unit, digits)}"
-        return f"difference of {wording.in_full(parameter, value, unit, digits)}"
+        return wording.in_full(
+            parameter, abs(value) if form == "magnitude" else value, unit, digits
+        )
 
     def _computed_digits(self, key: str, value: Any) -> int:
         """Return the digits for a computed value; a solved level shows two of the difference."""
@@ -251,10 +252,10 @@ class _Values:
 
         effect_key = self._effect_key(unsaid())
         effect = self._derived_effect(study, unsaid()) if is_detected and not effect_key else ""
-        value, change, consequences = self.known.get(effect_key or ""), "", []
+        value, levels, consequences = self.known.get(effect_key or ""), None, []
         if is_detected and (effect or effect_key):
             worded = {key for template in templates for key in _keys_in(template)}
-            change = self._change_of_level(outcome, study, worded)
+            levels = self._levels(outcome, study, worded)
             consequences = [] if outcome else list(self._consequences(effect_key))
         assumed = []
         for template in templates:
@@ -266,12 +267,14 @@ class _Values:
             elif text:
                 assumed.append(text)
         if effect_key in self.unsaid:
-            is_ratio = self.parameters[effect_key].null == 1
-            effect = _with_outcome(next(self.plain([effect_key])), is_ratio=is_ratio)
-        if change and study.effect:
+            in_units = self.parameters[effect_key].unit == "outcome"
+            effect = next(self.plain([effect_key]))
+            effect += "{in_outcome}" if in_units and " in " not in effect else "{for_outcome}"
+        if levels and study.effect:
             if study.effect.of_shares and (not effect_key or value == study.effect.value):
-                effect = wording.percentage_points(abs(float(study.effect.value)), _COMPUTED_DIGITS)
-            effect = f"{change} ({without_names(effect)})"
+                points = wording.percentage_points(abs(float(study.effect.value)), _COMPUTED_DIGITS)
+                effect = f"a difference of {points}{{for_outcome}}"
+            effect = self._with_levels(effect, levels, study)
         if consequences:
             effect += f" ({listed(consequences)})"
         order = [*self.parameters, ""]
@@ -297,10 +300,10 @@ class _Values:
         has_levels = any(map(self._group_label, keys))  # they show the direction
         value = abs(effect.value) if has_levels and not effect.null else effect.value
         shown = wording.on_effect_scale(solution, value, _COMPUTED_DIGITS, study)
-        return _with_outcome(f"{article(effect.label)} of {shown}", is_ratio=effect.ratio)
+        return f"{article(effect.label)} of {shown}{{for_outcome}}"
 
-    def _change_of_level(self, outcome: str, study: Study, worded: set[str]) -> str:
-        """Word an effect on a risk or a rate as "a reduction from 12% ... to 9% ...", or return "".
+    def _levels(self, outcome: str, study: Study, worded: set[str]) -> _Levels | None:
+        """Take the risk or the rate of each of two groups, or return None for another outcome.
 
         Both levels must be known, and neither among the keys that a plugin has ``worded`` itself.
         """
@@ -314,18 +317,23 @@ class _Values:
         by_group = {label[2]: key for key, label in labels.items()}
         is_risk_or_rate = abilities_of(study.given_test).outcome_kind in ("binary", "count")
         if not (is_risk_or_rate and len(labels) == len(by_group) == 2):
-            return ""
+            return None
         first, second = by_group["1"], by_group["2"]
-        change = "a reduction" if self.known[first] < self.known[second] else "an increase"
-        what = f"{{name outcome|the {wording.in_protocol(self.solution, labels[first][3])}}}"
-        treated, control = self._take(first), self._take(second)
-        text = f"{change} in {what} from {control} in {{group2}} to {treated} in {{group1}}"
-        if wording.terms(self.solution).groups:  # an observed difference is no change
-            text = (
-                f"a difference in {what} between {treated} among {{group1}} and {control} among "
-                "{group2}"
-            )
-        return wording.in_protocol(self.solution, text)
+        noun = wording.in_protocol(self.solution, labels[first][3])
+        is_lower = self.known[first] < self.known[second]
+        return _Levels(noun, self._take(first), self._take(second), is_lower)
+
+    def _with_levels(self, effect: str, levels: _Levels, study: Study) -> str:
+        """Join an effect and the two levels. In a trial, they are a change from the control's."""
+        noun, treated, control, is_lower = levels
+        if wording.terms(self.solution).groups:
+            text = f"{effect} ({treated} among {{group1}} against {control} among {{group2}})"
+            return wording.in_protocol(self.solution, text)
+        change = f"from {control} in the control group to {treated} in the treatment group"
+        if study.seen.dilution != 1:  # the groups as randomised have other levels
+            change = f"from {control} without the treatment to {treated} with it"
+        direction = "a reduction" if is_lower else "an increase"
+        return f"{direction} in the {noun} {change} ({without_names(effect)})"
 
     def _consequences(self, effect_key: str | None) -> Iterator[str]:
         """Yield each group's level that is not given, but follows from a solved effect."""

@@ -441,7 +441,7 @@ def _other_changes(solution: Solution) -> Iterator[tuple[str, float]]:
     stops = [design for design, _ in solution.study.layers if design.stops_early]
     for key, parameter in solution.catalogue.own.items():
         given = key in solution.question.numeric and solution.values[key][0] != 0
-        is_scale = np.isfinite(parameter.low) and not parameter.whole
+        is_scale = (np.isfinite(parameter.low) or not parameter.role) and not parameter.whole
         study, name = solution.study.of_key(key)
         is_effect = key == solution.key_with_role("effect", study) and solution.model.aim.hypotheses
         of_a_design = owners[key] is not solution.catalogue.test

@@ -26,6 +26,7 @@ SEED = 0
 _DRAWS_FOR_A_DOCUMENT, _DRAWS_FOR_A_STUDY = 40_000_000, 20_000_000
 _RUNS = (10_000, 5_000, 2_000, 1_000)  # the most of these that the budget allows are drawn
 _FEW_RUNS = 2_000  # with no more, a sentence gives the Monte Carlo error
+_LEAST_SHORTFALL = 0.01  # of a simulated probability, for the text to claim only that
 _TOO_LARGE = "Check the answer with designkit verify: the study is too large to simulate here."
 _NOT_UNDER_NULL = "Check the type I error rate with designkit verify: it was not simulated here."
 _NOT_DRAWN = "Check the answer by other means: this study cannot be simulated in full."
@@ -47,7 +48,10 @@ NO_CHECK = Check()
 
 
 def check(result: Result, *, among: int = 1) -> Check:
-    """Simulate a solved study, within its share of the budget of a document of so many results."""
+    """Simulate a solved study, within its share of the budget of a document of so many results.
+
+    If the result hints at a shortfall, the study as planned is simulated again, on twice the share.
+    """
     solution = described(Solution.of(result))
     result = solution.result
     if solution.model.is_simulated or solution.study.seen.ended:
@@ -61,6 +65,9 @@ def check(result: Result, *, among: int = 1) -> Check:
             return Check(request=_TOO_LARGE)
         checked = copy.copy(result)  # the simulation adds warnings to it
         outputs = verify(checked, runs, SEED, under_null=under_null)
+        more = _runs_within(2 * budget, solution, under_null=False)
+        if more > runs and outputs["verdict"] == "agrees" and _excess(solution, outputs) < -1.5:
+            runs, outputs = more, outputs | verify(checked, more, SEED, under_null=False)
     except DesignkitError as error:
         return Check(request=f"{_NOT_DRAWN} {wording.sentence(error.message)}")
     if outputs["verdict"] == NOT_SIMULATED:
@@ -82,17 +89,27 @@ def check(result: Result, *, among: int = 1) -> Check:
     )
 
 
+def _excess(solution: Solution, outputs: Mapping[str, Any]) -> float:
+    """Return by how many standard errors the simulated aim is better than the formula's value."""
+    aim = solution.model.aim
+    excess = outputs.get(f"simulated_{aim.key}", solution.achieved) - solution.achieved
+    error = outputs.get(f"simulated_{aim.key}_se")
+    return float((-excess if aim.falls else excess) / error) if error else 0.0
+
+
 def _bias(solution: Solution, outputs: Mapping[str, Any]) -> int:
     """Return 1 if the simulated value of the aim is clearly better than the formula's, -1 if worse.
 
-    Return 0 if they agree. A probability is clear at three standard errors, and another measure
-    where the verdict is that they differ.
+    Return 0 if they agree. A measure other than a probability is clear only where the verdict is
+    that they differ. Claiming too much is the worse fault, so a shortfall needs less evidence.
     """
-    aim = solution.model.aim
-    excess = outputs.get(f"simulated_{aim.key}", solution.achieved) - solution.achieved
-    error = outputs.get(f"simulated_{aim.key}_se", 0)
-    is_clear = 0 < 3 * error < abs(excess) and (aim.is_chance or outputs["verdict"] == "differs")
-    return int(np.sign(-excess if aim.falls else excess)) if is_clear else 0
+    aim, excess = solution.model.aim, _excess(solution, outputs)
+    if not (aim.is_chance or outputs["verdict"] == "differs"):
+        return 0
+    if excess > 3:
+        return 1
+    gap = abs(outputs.get(f"simulated_{aim.key}", solution.achieved) - solution.achieved)
+    return -1 if excess < -2 and (gap > _LEAST_SHORTFALL or not aim.is_chance) else 0
 
 
 def _runs_within(budget: float, solution: Solution, *, under_null: bool) -> int:
@@ -197,8 +214,8 @@ def _remedy(solution: Solution, outputs: Mapping[str, Any]) -> str:
     excess = outputs.get(f"simulated_{aim.key}", solution.achieved) - solution.achieved
     if aim.hypotheses and excess > 0:
         return (
-            "The formula is conservative here. Keep this answer, or add power_by: simulation to "
-            "the spec to take it from the simulated analysis."
+            "Keep this answer, or add power_by: simulation to the spec to take it from the "
+            "simulated analysis."
         )
     return (
         "Add power_by: simulation to the spec, which takes the answer from the simulated "

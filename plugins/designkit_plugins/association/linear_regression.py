@@ -134,6 +134,7 @@ class LinearRegression(FTest):
             "F test in a linear regression",
             "the noncentral F distribution",
             references=(COHEN,),
+            hypotheses=("every tested coefficient is 0", "at least one is not"),
             phrases=(
                 "an effect size of f-squared = {value f2} for " + tested,
                 "an increase in R-squared of {value r_squared_added}{for_outcome} from " + tested,

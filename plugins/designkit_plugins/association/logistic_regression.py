@@ -115,11 +115,11 @@ class LogisticRegression(BuiltinTest):
         The power, or the interval's width, is compared with a more accurate one. Few events get a
         warning too.
         """
-        text = (
-            "The odds ratio is for one SD of a continuous predictor. A yes-or-no predictor can "
-            "need several times as many subjects."
+        text = "The odds ratio is for one SD of a continuous predictor."
+        remedy = (
+            "A yes-or-no predictor can need several times as many subjects. It belongs in the "
+            "test two-proportions."
         )
-        remedy = "It belongs in the test two-proportions."
         yield dk.Notice(True, text, kind="assumption", remedy=remedy)
         reason = "Hsieh's formula takes every subject to have the same risk."
         if aims_at_power(trial):

@@ -90,11 +90,11 @@ class NormalPredictor(BuiltinTest):
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         """State that the ratio is per SD; warn of an inaccurate power or width, or few events."""
-        text = (
-            "The ratio is for one SD of a continuous predictor. A yes-or-no predictor can need "
-            "several times as many subjects."
+        text = "The ratio is for one SD of a continuous predictor."
+        remedy = (
+            "A yes-or-no predictor can need several times as many subjects. It belongs in the "
+            f"test {self.two_group_test}."
         )
-        remedy = f"It belongs in the test {self.two_group_test}."
         yield dk.Notice(True, text, kind="assumption", remedy=remedy)
         if aims_at_power(trial):
             yield dk.Notice.about_power(

@@ -2,10 +2,18 @@
 
 from designkit import Numbers
 
-EFFECT_SIZE = "a standardised difference (Cohen's d) of {value effect_size}{in_outcome}"
 # It follows a ratio in a regression on one continuous predictor.
 PER_SD = "{for_outcome} per standard deviation of {name treatment|the predictor}"
 ESTIMATED_SD = "a standard deviation of {value sd} (estimated on {value sd_df} degrees of freedom)"
+
+
+def difference(noun: str, key: str, value: Numbers | None, lower: str) -> str:
+    """Return the phrase for a difference between two treatments, given by ``key``.
+
+    A negative ``value`` is given without its sign, and ``lower`` says where the outcome is lower.
+    """
+    direction = f" (lower {lower})" if value is not None and value < 0 else ""
+    return f"{noun} of {{magnitude {key}}}{{in_outcome}}{direction}"
 
 
 def timeline(accrual_time: Numbers | None, follow_up: Numbers | None) -> tuple[str, ...]:

@@ -203,6 +203,8 @@ class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
             given, effect = f"{self.icc:.4g}", f"design effect is {first:.3g}"
         if self.cluster_cv:
             given += f" and a coefficient of variation of cluster size of {self.cluster_cv:.4g}"
+        if trial.seen.sample.covariate_count:
+            effect += " before the adjustment for covariates"
         is_t_test = dk.abilities(test).t_based(test)
         return dk.Words(
             _NAME,

@@ -113,8 +113,8 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
         elif abilities.outcome_kind in adjustment.NONLINEAR:
             text = (
                 "The effect is taken to be marginal, as an adjustment by linear regression "
-                "estimates it. A ratio from an adjusted logistic or Cox model is conditional, and "
-                "gains nothing."
+                "estimates it. An adjusted logistic or Cox model estimates a conditional ratio, "
+                "which is further from 1; if the assumed ratio is that one, the size is too small."
             )
             yield dk.Notice(True, text, kind="assumption", remedy="For that, drop this design.")
         text = "{Key r_squared} is taken as a share of the variance that is left after "
@@ -206,9 +206,17 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
                 f"the outcome, the adjustment removes {share}."
             )
         notes = "The calculation allows for the degrees of freedom lost, and for chance imbalance."
+        within = (
+            "a share of the within-cluster variance explained by covariates of {value r_squared}"
+        )
+        phrases = () if self.r_squared_cluster is None else (within,)
         notes = notes if dk.abilities(test).t_based(test) else ""
         return dk.Words(
-            "covariate-adjusted design", details=details, notes=notes, covariate=covariate
+            "covariate-adjusted design",
+            details=details,
+            notes=notes,
+            covariate=covariate,
+            phrases=phrases,
         )
 
 

@@ -224,14 +224,11 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
         """Return the report's name for the design, and its sentences on the significance level."""
-        compared = "a treatment with the control" if self.comparisons == "control" else "two arms"
-        each = f"The {trial.aim.replace('_', '-')} is for each comparison of {compared}."
-        level = self._level_in_words(trial)
         return dk.Words(
             f"{self.arms:g}-arm design",
             stated=("arms",),
             references=(_DUNNETT,) if self.multiplicity == "dunnett" else (),
-            level=level and f"{each} {level}",
+            level=self._level_in_words(trial),
             notes="The variance is estimated from all the arms." if self.pooled_variance else "",
         )
 
@@ -239,26 +236,27 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
         """Return the protocol's sentences on the overall level and that of each comparison."""
         if self.comparison_count == 1:
             return ""
-        each = f"Each of the {self.comparison_count:g} comparisons"
+        compared = "a treatment with the control" if self.comparisons == "control" else "two arms"
+        each = f"The {trial.aim.replace('_', '-')} is for each comparison of {compared}"
         method = _METHODS[self.multiplicity]
         if not method and not aims_at_power(trial):
-            return "There is no adjustment for multiplicity, so each interval holds by itself."
+            return f"{each}, with no adjustment for multiplicity."
         if not method:
             return (
-                f"{each} has {{level}}. There is no adjustment for multiplicity, so the overall "
+                f"{each}, at {{level}}. There is no adjustment for multiplicity, so the overall "
                 "level is higher."
             )
         if not aims_at_power(trial):
             return (
-                f"The intervals have that level together, by {method}. {each} has an interval "
-                f"at a level of {100 * (1 - trial.seen.alpha):.4g}%."
+                f"{each}, at a confidence level of {100 * (1 - trial.seen.alpha):.4g}%. By "
+                f"{method}, the intervals have the stated confidence level together."
             )
         provided = ""
         if self._may_exceed_level(trial):
             provided = ", if no two treatments lie past opposite limits"
         return (
-            f"{method} keeps {{level}} over all comparisons{provided}. {each} has a level of "
-            f"{100 * trial.seen.alpha:.3g}%."
+            f"{each}, at a level of {100 * trial.seen.alpha:.3g}%. {method} keeps {{level}} over "
+            f"all comparisons{provided}."
         )
 
     @property

@@ -30,10 +30,10 @@ class TreatedInGroups(protocols.ChangesSample, protocols.DescribedDesign):
     needs = (dk.Need.PARALLEL_GROUPS, dk.Need.LARGE_SAMPLE, dk.Need.WHOLE_STUDY)
 
     cluster_size: Array = dk.number(
-        "cluster size in group 1, as analysed", at_least=1, whole="solved", example=8
+        "number analysed in each cluster of {group1}", at_least=1, whole="solved", example=8
     )
     icc: Array = dk.number(
-        "intracluster correlation in group 1", at_least=0, at_most=1, example=0.05
+        "intracluster correlation in {group1}", at_least=0, at_most=1, example=0.05
     )
 
     def analysed(self, test: dk.Test, trial: Trial) -> Trial:
@@ -72,7 +72,12 @@ class TreatedInGroups(protocols.ChangesSample, protocols.DescribedDesign):
             f"intracluster correlation (ICC) of {self.icc:.4g}, {{group1}} has a design effect of "
             f"{trial.seen.sample.groups[0].design_effect:.3g}."
         )
-        return dk.Words("partially nested design", details=details, references=(_ROBERTS,))
+        return dk.Words(
+            "partially nested design",
+            details=details,
+            references=(_ROBERTS,),
+            phrases=("that {value cluster_size} are analysed in each cluster",),
+        )
 
     def findings(self, test: dk.Test, trial: Trial, answer: dk.Answer) -> dk.Findings | None:
         """Return the report's sentence on the number of clusters; None if that is not known."""

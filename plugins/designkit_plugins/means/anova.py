@@ -187,18 +187,18 @@ class Anova(FTest):
         count, df = int(self.group_count()), int(self.f_parameters(trial)[0])
         is_factorial = self.term_df is not None and df in _factorial_term_dfs(count)
         name, group = "one-way analysis of variance", "cell" if is_factorial else "group"
-        notes = f"{{Outcome}} is taken to be normal, with one variance in all {count} {group}s. "
+        notes = f"{{Outcome}} is taken to be normal, with one variance in all {count} {group}s."
+        hypotheses = (f"the {count} means are equal", "they are not all equal")
         if is_factorial:
             name = "factorial analysis of variance"
             notes += (
-                "The model has every main effect and interaction, and the effect size is that of "
+                " The model has every main effect and interaction, and the effect size is that of "
                 "the one term that is tested."
             )
+            hypotheses = ("the tested term has no effect", "it has one")
         elif df != count - 1:
             name = f"F test of planned contrasts, in a {name}"
-            notes += "An effect size of 0 means that the tested contrasts are all 0."
-        else:
-            notes += "An effect size of 0 means that all their means are equal."
+            hypotheses = ("the tested contrasts are all 0", "at least one is not")
         term = f"{{value term_df}} degree{'s' if df > 1 else ''} of freedom"
         term = "" if self.term_df is None else f" for a term with {term}"
         if self._is_unequal:
@@ -209,6 +209,7 @@ class Anova(FTest):
             references=(COHEN,),
             group=group,
             stated=("groups",),
+            hypotheses=hypotheses,
             claim="detect a difference among the groups{in_outcome}" if self.means else "",
             phrases=(
                 "an effect size (Cohen's f) of {value effect_size}{in_outcome}" + term,

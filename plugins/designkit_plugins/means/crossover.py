@@ -6,6 +6,7 @@ from numpy.random import Generator
 
 import designkit as dk
 from designkit import Array, Trial
+from designkit_plugins.common.phrases import difference
 from designkit_plugins.common.references import OWEN
 from designkit_plugins.means import formulas
 
@@ -61,7 +62,7 @@ class Crossover(formulas.MeanTest):
             references=(OWEN,),
             setting=("in a two-period crossover (AB/BA)",),
             phrases=(
-                "a mean {difference delta}{in_outcome}",
+                difference("a mean difference", "delta", self.delta, "with the treatment"),
                 "a standard deviation of {value sd_difference} for the differences between periods",
                 "a within-subject standard deviation of {value sd_within}",
                 "no carry-over",

@@ -155,6 +155,7 @@ class RepeatedAnova(FTest):
             f"repeated-measures F test of {_TERMS[self.term]}",
             "the noncentral F distribution",
             references=(FAUL,),
+            hypotheses=(f"{_TERMS[self.term]} is zero", "it is not"),
             stated=("groups", "sphericity") if self.sphericity == 1 else ("groups",),
             setting=("and measure each at {value visits} visits",),
             phrases=(

@@ -13,7 +13,7 @@ import designkit as dk
 from designkit import Array, Numbers, Trial
 from designkit_plugins.common import drawing, identities
 from designkit_plugins.common.mixtures import variances_of_means
-from designkit_plugins.common.phrases import EFFECT_SIZE, ESTIMATED_SD
+from designkit_plugins.common.phrases import ESTIMATED_SD, difference
 from designkit_plugins.common.protocols import SdByGroup
 from designkit_plugins.common.references import OWEN
 from designkit_plugins.means import formulas
@@ -253,6 +253,7 @@ class TwoSample(drawing.FromTotals, formulas.MeanTest, SdByGroup):
         variance = "" if trial.uneven else variances.get(self.method, "")
         notes = f"{{Outcome}} is taken to be normally distributed{variance}."
         means = dict(zip(("mu1", "mu2"), self.group_moments().means, strict=True))
+        lower = "{trial in|among} {group1}"
         known = {key: mean for key, mean in means.items() if not np.isnan(mean)}
         return dk.Words(
             *_WORDS["welch" if self.t_based and trial.uneven else self.method],
@@ -262,10 +263,12 @@ class TwoSample(drawing.FromTotals, formulas.MeanTest, SdByGroup):
             summaries="means",
             equal_variances=self.method != "welch",
             phrases=(
-                "a mean {difference delta}{in_outcome}",
+                difference("a mean difference", "delta", self.delta, lower),
                 "a {value reduction} reduction in the mean{for_outcome}",
                 "a {value increase} increase in the mean{for_outcome}",
-                EFFECT_SIZE,
+                difference(
+                    "a standardised difference (Cohen's d)", "effect_size", self.effect_size, lower
+                ),
                 ESTIMATED_SD,
             ),
             notes=notes,

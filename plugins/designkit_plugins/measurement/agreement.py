@@ -230,6 +230,10 @@ class Agreement(_Differences, protocols.Searched):
             "Bland-Altman analysis",
             "the exact distribution of the mean and the SD" if exact else "the formula of Lu et al",
             references=(_BLAND, _LU),
+            hypotheses=(
+                "at least one limit of agreement is as far from 0 as the acceptable difference",
+                "both are nearer",
+            ),
             level=f"Agreement is shown if the two-sided {100 * (1 - trial.alpha):g}% confidence "
             "intervals of both limits of agreement lie within that difference on either side.",
             stated=("coverage",),

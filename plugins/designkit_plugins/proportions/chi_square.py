@@ -52,6 +52,10 @@ class ChiSquare(protocols.Described, protocols.Searched, protocols.Simulated):
             "chi-square test",
             method,
             references=(COHEN,),
+            hypotheses=(
+                "the cells have the probabilities that are expected of them, as under independence",
+                "they do not",
+            ),
             phrases=(
                 "an effect size (Cohen's w) of {value effect_size} on {value df} "
                 f"degree{'s' if self.df > 1 else ''} of freedom",

@@ -317,7 +317,8 @@ class McNemar(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic):
                 f"a difference between {{value p10}} of pairs positive only {first} and "
                 f"{{value p01}} only {second}",
                 f"{{value p01}} of pairs positive only {second}",
-                f"a difference between {{value p1}} positive {first} and {{value p2}} {second}",
+                f"a difference between a {{proportion}} of {{value p1}} {first} "
+                f"and {{value p2}} {second}",
                 "{value discordant} discordant pairs",
             ),
         )

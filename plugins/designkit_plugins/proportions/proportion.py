@@ -37,7 +37,7 @@ from designkit_plugins.proportions.pair import is_at_end, share_key, snap_to_bou
 EXACT_LIMIT = 10_000_000
 _EXACT = [{"method": "exact"}]
 PHRASES = (
-    "a {proportion} of {value p}{for_outcome} against a reference value of {value p0}",
+    "a {proportion} of {value p}{for_outcome} against a {trial reference|null} value of {value p0}",
     "a difference of {points delta} from a reference {proportion} of {value p0}",
     "a difference of {points deviation}, in either direction, from a {proportion} of {value p0}",
 )

@@ -25,6 +25,11 @@ _STRONG_EFFECT = 1.6
 # The power that looks for futility lose, for each unit of the log hazard ratio. Fitted to
 # simulations with Pocock's spending, a power of 0.8 and ratios of 1.2 to 1.6. It is 0.02 at 1.22.
 _FUTILITY_LOSS, _FUTILITY_RATIO = 0.1, 1.22
+_HYPOTHESES = {
+    "two-sided": ("survival is that of the reference curve", "it is longer or shorter"),
+    "greater": ("survival is no longer than that of the reference curve", "it is longer"),
+    "less": ("survival is no shorter than that of the reference curve", "it is shorter"),
+}
 _WU = "Wu J (2015). Sample size calculation for the one-sample log-rank test. Pharm Stat 14, 26-33."
 _NO_GROUPS = "Its reference is a fixed curve, and its formula is for independent subjects alone."
 
@@ -254,6 +259,7 @@ class OneArmSurvival(
             "one-sample log-rank test",
             "Wu's formula",
             references=(_WU,),
+            hypotheses=_HYPOTHESES.get(trial.alternative) if trial.null == 1 else None,
             stated=tuple(key for key in times if getattr(self, key) == 0),
             counts_losses=bool(self.dropout_hazard),
             setting=timeline(self.accrual_time, self.follow_up),

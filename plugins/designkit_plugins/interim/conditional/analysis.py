@@ -36,7 +36,6 @@ REESTIMATIONS = {
         "promising: a practical guide with examples. Stat Med 30, 3267-3284.",
     ),
 }
-_CHENG = "Cheng C (2023). Conditional power. Technical note, dated 5 September 2023."
 
 
 @attrs.frozen(slots=False)
@@ -233,7 +232,7 @@ class AtInterim(
             name,
             "" if trial.ended else method,
             rule,
-            tuple(filter(None, (JENNISON_TURNBULL, _CHENG, reference))),
+            tuple(filter(None, (JENNISON_TURNBULL, reference))),
             subjects=own.subjects,
             stated=(*own.stated, *progress.stated_keys(self)),
             summaries=own.summaries,

@@ -86,8 +86,8 @@ def sequential_findings(
 
 
 def _size_label(answer: dk.Answer) -> str:
-    """Return the label for the size at a look, such as "Events" or "Subjects in all"."""
-    return "Events" if "events" in answer.outputs else f"{answer.subjects.capitalize()} in all"
+    """Return the label for the size at a look, such as "Events" or "Subjects analysed"."""
+    return "Events" if "events" in answer.outputs else f"{answer.subjects.capitalize()} analysed"
 
 
 def _enrolled(answer: dk.Answer) -> list[float]:
@@ -172,11 +172,14 @@ def _expectations(answer: dk.Answer, *, several_arms: bool) -> Iterator[str]:
     if outputs.get("inflation", 1) > 1.0005:
         yield f"The maximum size is {outputs['inflation']:.3f} times that for a single analysis."
     if "expected_n_h0" in outputs:
+        counted = counted_noun(answer) + ("" if "events" in outputs else " analysed")
         yield (
-            f"Allowing for early stopping, the expected number of {counted_noun(answer)} is "
+            f"Allowing for early stopping, the expected number of {counted} is "
             f"{'' if 'events' in outputs else at_least}{outputs['expected_n_h0']:,.0f} under the "
             f"null hypothesis and {outputs['expected_n_h1']:,.0f} under the alternative."
         )
+    if "stop_futility_h0" in outputs:
+        yield "The chances of stopping assume that the futility rule is followed."
     if "expected_duration_h1" in outputs:
         time = answer.with_unit(outputs["expected_duration_h1"], answer.unit or "time units", 3)
         yield f"Under the alternative, the study is expected to last {at_least}{time}."

@@ -91,7 +91,10 @@ class Thresholds(NamedTuple):
         elif futile:
             which = f"{dk.listed(map(ordinal, futile))} {'are' if futile[1:] else 'is'}"
             purpose = f"; the {which} for futility only"
-        shares = dk.listed(f"{share:.0%}" for share in outputs["timing"][:-1])
+        fractions = outputs["timing"]
+        if "events" in outputs and not by_date:  # whole events give slightly other shares
+            fractions = [events / outputs["n_at_look"][-1] for events in outputs["n_at_look"]]
+        shares = dk.listed(f"{share:.0%}" for share in fractions[:-1])
         of_whole = f"{shares} of the {'events' if 'events' in outputs else 'information'}"
         times = [f"at {of_whole}"]
         if "events" in outputs:
