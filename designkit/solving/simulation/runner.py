@@ -276,12 +276,14 @@ def is_drawable(study: Study) -> bool:
     layers, owner = study.layers, study.owner
     if study.abilities.simulated or (len(layers) == 1 and layers[0][0].simulate):
         return True
-    # An interval, or a study of several outcomes, is simulated only by drawing its subjects.
-    needs_subjects = owner and (owner[0].judge_estimates or owner[0].simulate_outcomes)
-    if owner and not (needs_subjects or owner[0].simulate_stopping):
+    is_interval, is_joint = owner and owner[0].judge_estimates, owner and owner[0].simulate_outcomes
+    if owner and not (is_interval or is_joint or owner[0].simulate_stopping):
         return False
+    needs_subjects = is_joint or (is_interval and len(layers) > 1)  # the aim is itself a layer
 
     def can_draw(drawer: Drawer) -> bool:
+        if is_interval and drawer.causes.is_mixed:  # as in `Runner.estimate`
+            return False
         if drawer.needs_only_the_test and not needs_subjects:
             return True
         return drawer.has_methods and not drawer.causes.trusted and drawer.rows <= MOST_SUBJECTS
