@@ -589,7 +589,7 @@ class SeveralGroups(Sizes):
     def _subjects_in_words(self, counts: Outputs, words: Words) -> str:
         """Return a phrase such as "20 subjects per group, 60 in total", or the total alone."""
         each, total = counts.get("n_per_group"), counts["n_total"]
-        if each is None:
+        if each in (None, total):
             return counted(total, words.subjects)
         return f"{each:,} {words.subjects} per {words.group}, {total:,} in total"
 

@@ -237,8 +237,12 @@ def _parse_decimal(text: str, raw: str, mark: DecimalMark, whole: bool) -> Decim
 
 
 def number_and_words(text: str) -> tuple[str, str]:
-    """Split "5% per year" into "5%" and "per year". Without a number and words, both are empty."""
-    found = _NUMBER.search(text := text.translate(_MINUS))
+    """Split "5% per year" into "5%" and "per year". Without a number and words, both are empty.
+
+    A spreadsheet's error, such as #DIV/0!, holds no number.
+    """
+    text = text.translate(_MINUS)
+    found = None if text.lstrip().startswith("#") else _NUMBER.search(text)
     words = " ".join(_NUMBER.sub(" ", text, count=1).split()).strip("(), ")
     return (found[0], words) if found and any(map(str.isalpha, words)) else ("", "")
 

@@ -93,6 +93,7 @@ def _ancova_name(study: Study, test: Words, cluster_test: str) -> str:
 
 
 def _is_clustered(group: Group) -> bool:
+    """Return whether a group has fewer independent units than subjects."""
     return bool(group.units < group.subjects * (1 - 1e-9))
 
 

@@ -609,6 +609,7 @@ def side_of_benefit(solution: Solution) -> str:
 
 
 def level_in_percent(level: Numbers, digits: int = 4) -> str:
+    """Format a fraction as a percentage, to significant digits: "2.5%"."""
     return f"{100 * float(level):.{digits}g}%"
 
 

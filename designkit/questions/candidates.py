@@ -120,6 +120,8 @@ def choice_hint(catalogue: Catalogue, word: str, key: str = "") -> str:
     # Another outcome's choice would not mend this one's.
     apart = tuple(f"{name}_" for name in catalogue.outcomes if not key.startswith(f"{name}_"))
     others = [x for name, x in catalogue.parameters.items() if not name.startswith(apart)]
+    if key == "alternative":  # `sides` only restates it, so would be refused too
+        others = [x for x in others if x.name != "sides"]
     if key.startswith(tuple(f"{name}_" for name in catalogue.outcomes)):
         others = [x for x in others if catalogue.owners.get(x.name) is catalogue.owners.get(key)]
     settings = _choice_settings(word, own) or _choice_settings(word, others)

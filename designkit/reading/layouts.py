@@ -82,6 +82,7 @@ class _StackedTables:
     last_row: tuple[int, Sequence[Any]] = (0, ())  # the last one that was read as data
 
     def _start_table(self, header: Row) -> None:
+        """Take a row as the current header. Its table is built when a scenario follows."""
         self.header, self.keys = header, [key_of(cell) for cell in header[1]]
         self.test_column = self.keys.index("test") if "test" in self.keys else None
         self.table: Table | None = None  # made for its first scenario

@@ -110,6 +110,7 @@ class Usage:
 
 
 def _own(row: Scenario) -> dict[str, Any]:
+    """Return the keys that a row gives itself, and does not inherit."""
     return {key: x for key, x in row.values.items() if key not in row.origin.inherited}
 
 

@@ -130,6 +130,7 @@ def _holds_results(stream: BinaryIO) -> bool:
 
 
 def read_paths(paths: Iterable[str], reading: Reading) -> "Read":
+    """Yield the scenarios in these files and folders."""
     return read_sources(list_sources(paths, reading), reading)
 
 
@@ -156,6 +157,7 @@ def read_sources(sources: Iterable[Source], reading: Reading) -> "Read":
 
 
 def _cannot_read(error: OSError) -> str:
+    """Word the system's reason why a file or a folder cannot be read."""
     return f"this cannot be read: {(error.strerror or str(error)).lower()}."
 
 

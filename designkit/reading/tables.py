@@ -84,6 +84,7 @@ class _KeysByLine:
                 self.keys.append(self.keys[-1].extended(above, reading.keep))
 
     def at(self, line: int) -> SharedKeys:
+        """Return the shared keys for the row at this line."""
         return self.keys[bisect_right(self.headers, line)]
 
 

@@ -83,6 +83,7 @@ def _stop(process: subprocess.Popen[bytes]) -> None:
 
 @atexit.register
 def _stop_idle() -> None:
+    """Stop every idle process that reads workbooks, when Python exits."""
     while _idle_processes:
         _stop(_idle_processes.pop())
 

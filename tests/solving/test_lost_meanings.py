@@ -182,3 +182,16 @@ def test_a_refused_design_is_reported_before_its_keys_are_asked_for(keys):
     look = "test: conditional-power, endpoint: two-sample, delta: 3, sd: 12, z_interim: 1"
     error = run(f"{look}, n_total_interim: 100, design: cluster, {keys}").error
     assert [x.key for x in error.faults.values()] == ["design"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "advice"),
+    [
+        ({"test": "two-sample", "delta": 5, "sd": "#DIV/0!"}, "write 0"),
+        ({"test": "bioequivalence", "gmr": 0.95, "cv": 0.3, "alternative": "two-sided"}, "sides"),
+    ],
+)
+def test_an_error_gives_no_advice_that_would_fail(keys, advice):
+    with pytest.raises(dk.InvalidInputError) as caught:
+        dk.solve(**keys, power=0.8)
+    assert advice not in str(caught.value)

@@ -99,6 +99,7 @@ def cautions(solution: Solution, *kinds: WarningKind) -> list[str]:
 
 
 def _doubts(solution: Solution) -> list[RowNotice]:
+    """Return the doubts that are about the study, and not about its file or a command."""
     return [each for each in solution.result.notices if each.kind == "doubt" and each.about_study]
 
 

@@ -384,11 +384,13 @@ def total_in_words(solution: Solution) -> str:
 
 
 def events_in_words(solution: Solution) -> str:
+    """Word the number of events: "330 events", with "in each comparison" for several arms."""
     events = counted(round(solution.result.outputs["events"]), "events")
     return f"{events} in each comparison" if _group_count(solution) > 2 else events
 
 
 def _duration(solution: Solution) -> float | None:
+    """Return the time from the start to the final analysis, if any plugin gives it."""
     return next((each.duration for each in wording.findings_of(solution) if each.duration), None)
 
 

@@ -204,6 +204,7 @@ def same_in_all(texts: Sequence[str]) -> str:
 
 
 def analysis_with_level(facts: Facts) -> str:
+    """Return "a t test at a two-sided significance level of 5%", or the like."""
     return _join_level(facts.analysis, facts.level)
 
 
@@ -244,6 +245,7 @@ def rationale_sentence(solution: Solution) -> str:
 
 
 def plugin_openings(solution: Solution) -> Sentences:
+    """Yield the sentences that the plugins put before the size."""
     return split_sentences(text for each in wording.findings_of(solution) for text in each.opening)
 
 

@@ -117,6 +117,7 @@ def is_sentence(claim: str) -> bool:
 
 
 def _keys_in(template: str) -> list[str]:
+    """Return the keys whose values a phrase's template asks for."""
     return [key for _, key in _VALUE.findall(template)]
 
 
@@ -357,6 +358,7 @@ class _Values:
         return self.parameters[key].label_template.removeprefix(f"{outcome} outcome's ")
 
     def _group_label(self, key: str) -> re.Match[str] | None:
+        """Match the label of a key for one group, as ("observed ", "1", "mean"); else None."""
         return _OF_A_GROUP.fullmatch(self._label(key))
 
     def plain(self, keys: Iterable[str]) -> Iterator[str]:

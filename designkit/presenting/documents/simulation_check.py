@@ -186,6 +186,7 @@ def _simulated_criteria(outputs: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _is_beside_stated_size(result: Result) -> bool:
+    """Return whether a protocol states another size than the computed one."""
     return "adequacy" in result.outputs and result.outputs.get("excess", 0) != 0
 
 

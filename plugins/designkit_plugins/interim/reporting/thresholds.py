@@ -59,6 +59,7 @@ class Thresholds(NamedTuple):
 
     @property
     def _interim_count(self) -> int:
+        """The number of analyses before the final one."""
         return len(self.answer.outputs["timing"]) - 1
 
     @property
