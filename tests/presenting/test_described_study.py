@@ -196,4 +196,4 @@ def test_a_doubt_is_brief_in_the_paragraph_and_in_percent_everywhere(text_of):
     stated = paragraphs(dk.run(keys | {"stated_clusters_total": 12}))[0]
     assert "By the usual formula, the power meets" in stated
     assert "more accurate" not in paragraphs(dk.run(keys), check=Check("Agreed.", value=0.8))[0]
-    assert "So the formula's power is inexact here." in text_of(keys)
+    assert "The formula's power may be inexact here." in text_of(keys)

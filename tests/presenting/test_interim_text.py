@@ -117,8 +117,10 @@ def test_a_stop_for_futility_is_explained_by_its_own_boundary():
     text = paragraphs_of(SECOND_LOOK | {"hazard_ratio_interim": 0.91})[0]
     assert text.startswith("At the second of three analyses, after 270 of 358 events (75%), the")
     assert (
-        "The z statistic of 0.77 is below the non-binding futility boundary of 1.31, so the rule "
-        "recommends stopping. If the trial continued, conditional power would be 15% under the "
+        "The z statistic of 0.77 (positive for benefit) is"
+        " below the non-binding futility boundary of 1.31, so the rule "
+        "recommends stopping for futility. "
+        "If the trial continued, conditional power would be 15% under the "
         "planned hazard ratio of 0.70, and 1.2% under the current trend."
     ) in text
     assert "efficacy" not in text
@@ -127,7 +129,7 @@ def test_a_stop_for_futility_is_explained_by_its_own_boundary():
 def test_a_z_near_its_boundary_has_the_digits_that_decide():
     boundary = dk.run(SECOND_LOOK | {"z_interim": -2})[0].outputs["z_boundary"]
     text = paragraphs_of(SECOND_LOOK | {"z_interim": 0.002 - boundary})[0]
-    assert f"of {boundary - 0.002:.3f} (taken as positive for benefit) lies between" in text
+    assert f"of {boundary - 0.002:.3f} (positive for benefit) lies between" in text
     assert f"efficacy boundary of {boundary:.3f}, so the rule recommends continuing" in text
 
 

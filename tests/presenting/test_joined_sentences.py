@@ -52,12 +52,21 @@ def text(keys, **options):
         ),
         (
             RISKS | {"design": "non-adherence", "non_adherence": 0.1},
-            "from 40% without the treatment to 30% with it",
+            "from 40% with the control to 30% with the treatment",
         ),
         (
             {"test": "rank-sum", "p_superior": 0.6, "power": 0.8}
             | {"design": "covariates", "r_squared": 0.2},
             "using a linear regression of the ranks, adjusted for one baseline covariate, with",
+        ),
+        (
+            {"test": "t-mean", "delta": 3, "sd_each": 10, "correlation": 0.6, "power": 0.8},
+            "72 participants, each giving one pair of measurements.",
+        ),
+        (
+            {"test": "mcnemar", "p10": 0.25, "p01": 0.12, "power": 0.8}
+            | {"study_type": "case-control"},
+            "170 matched pairs.",
         ),
         (MEANS | {"assumptions": "Smith (2020)"}, "The assumptions are based on Smith (2020)."),
         (MEANS | {"design": "covariates", "baseline_correlation": 0.5}, "for the baseline value"),
@@ -88,9 +97,9 @@ def test_every_reference_study_names_its_outcome_and_leaves_no_placeholder():
 @pytest.mark.parametrize(
     ("simulated", "claimed", "ending"),
     [
-        (0.88, "This gives about 88% power", "88.0%, where the formula gives 90.1%."),
+        (0.88, "This gives about 88% power", "88.0%, where the usual formula gives 90.1%."),
         (0.897, "This gives 90% power", "a power of 89.7%."),
-        (0.95, "This gives 90% power", "so the formula is slightly conservative."),
+        (0.95, "This gives at least 90% power", "so the usual formula is slightly conservative."),
     ],
 )
 def test_the_text_claims_no_more_than_the_simulation_shows(monkeypatch, simulated, claimed, ending):

@@ -135,7 +135,7 @@ def test_several_outcomes_are_listed_and_each_has_a_sentence(text_of, keys, said
 @pytest.mark.parametrize(
     ("power", "error", "runs", "ending"),
     [
-        (0.918, 0.003, 10_000, "91.8%, so the formula is slightly conservative."),
+        (0.918, 0.003, 10_000, "91.8%, so the usual formula is slightly conservative."),
         (0.904, 0.003, 10_000, "90.4%."),
         (0.918, 0.012, 1_000, "91.8% (Monte Carlo standard error 1.2 percentage points)."),
     ],

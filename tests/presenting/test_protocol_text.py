@@ -164,7 +164,7 @@ def test_the_text_gives_a_simulation_that_can_be_reproduced(blocks):
 def test_a_simulation_that_differs_comes_first_and_its_remedy_works(blocks):
     alert = blocks(FEW_CLUSTERS)[1]
     assert isinstance(alert, Alert)
-    assert re.search(r"power of 5\d\.\d%, where the formula gives 80.4%", alert.text)
+    assert re.search(r"power of 5\d\.\d%, where the usual formula gives 80.4%", alert.text)
     assert "power_by: simulation" in alert.text
     resized = dk.solve(**FEW_CLUSTERS, power_by="simulation", runs=1000)
     assert resized.outputs["clusters_total"] > 6

@@ -64,9 +64,9 @@ def test_no_word_of_a_trial_is_left_and_no_number_changes(
 
 def test_non_adherence_has_no_treatment_where_none_is_assigned():
     keys = RISKS | {"design": "non-adherence", "non_adherence": 0.1}
-    assert "10% of the treatment group go untreated" in dk.paragraph(keys)
+    assert "10% of the treatment group to receive the control" in dk.paragraph(keys)
     text = dk.paragraph(keys | {"study_type": "case-control"})
-    assert "10% of the cases are misclassified" in text
+    assert "10% of the cases to be misclassified" in text
     assert "treated" not in text
 
 

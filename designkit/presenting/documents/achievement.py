@@ -14,7 +14,7 @@ from designkit.presenting.documents.facts import (
     assumptions_sentence,
     in_lower_case,
 )
-from designkit.presenting.documents.formula_error import roughly
+from designkit.presenting.documents.formula_error import FormulaError, roughly
 from designkit.presenting.documents.phrases import ACHIEVED, is_sentence
 from designkit.presenting.wording import article, sentence
 from designkit.solving.solution import Solution
@@ -24,19 +24,20 @@ _SHORT_ASSUMPTION = 60  # characters; one this short joins the sentence on the p
 
 
 def power_sentences(
-    solution: Solution, facts: Facts, subject: str, corrected: float | None
+    solution: Solution, facts: Facts, subject: str, error: FormulaError | None
 ) -> Sentences:
     """Yield what the size achieves, by which analysis, and under which assumptions.
 
-    ``subject`` opens the first sentence, as "This gives". A ``corrected`` value of the aim, from
-    a simulation or a doubt, takes the place of the formula's.
+    ``subject`` opens the first sentence, as "This gives". Where the formula has a known ``error``,
+    the text claims no more than the better figure.
     """
+    corrected = error.better if error and error.is_optimistic else None
     analysis, assumed, goal = analysis_with_level(facts), facts.assumed, facts.goal
     has_long_analysis = goal and ", " in analysis and ACHIEVED not in goal
     is_short = len(assumed) == 1 and len(assumed[0]) < _SHORT_ASSUMPTION
     is_short = is_short and not (" and " in assumed[0] or has_long_analysis or is_sentence(goal))
     assuming = f", assuming {assumed[0]}" if is_short else ""
-    achieved, words = achieved_in_words(solution, corrected), wording.words_of(solution)
+    achieved, words = achieved_in_words(solution, error), wording.words_of(solution)
     if wording.aims_at_criteria(solution):
         text = f"{_criteria_clause(solution)} for {analysis}{assuming}."
     elif is_sentence(goal):
@@ -58,7 +59,7 @@ def power_sentences(
     yield lead + in_lower_case(text) if lead else text
     if corrected is not None and _is_short_of_target(solution, corrected):
         yield f"That is short of the target, which is {target_in_words(solution)}."
-    elif _solves_detectable_effect(solution, facts):
+    elif _solves_detectable_effect(solution, facts) and not error:
         effect = solution.study.effect
         direction = "" if effect is None or effect.unsigned else " in that direction"
         yield f"That is the smallest effect{direction} that can be detected with this power."
@@ -137,17 +138,17 @@ def _reaches_target(solution: Solution) -> bool:
     return bool(_spare(solution) > -1e-6 - 2 * error)
 
 
-def achieved_in_words(solution: Solution, corrected: float | None = None) -> str:
+def achieved_in_words(solution: Solution, error: FormulaError | None = None) -> str:
     """Word the target where it is just reached, and else the power or other aim as computed.
 
-    A ``corrected`` value takes the place of both, and is called approximate.
+    Where the formula's ``error`` makes it promise too much, the better figure takes its place.
     """
     aim = solution.model.aim
-    if corrected is not None:
-        return f"about {aim_in_words(solution, roughly(solution, corrected))}"
+    if error and error.is_optimistic:
+        return f"about {aim_in_words(solution, roughly(solution, error.better))}"
     if not _reaches_target(solution):
         return aim_in_words(solution, wording.aim_value(solution, solution.achieved))
-    if aim.hypotheses and _spare(solution) > _SPARE_POWER:
+    if aim.hypotheses and (error or _spare(solution) > _SPARE_POWER):
         return f"at least {target_in_words(solution)}"
     return target_in_words(solution)
 

@@ -4,13 +4,15 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
 from designkit.contract import doubt_policy
+from designkit.contract.aims import POWER
 from designkit.contract.common_keys import FREE_TEXT, MARGIN_KEYS
 from designkit.contract.protocol_keys import REDUCTION_MARGINS
 from designkit.contract.records import WarningKind
 from designkit.presenting import monte_carlo, wording
 from designkit.presenting.documents import enrolment
-from designkit.presenting.documents.formula_error import better_value
+from designkit.presenting.documents.formula_error import better_value, known_error
 from designkit.presenting.documents.phrases import is_sentence
+from designkit.presenting.documents.simulation_check import NO_CHECK, Check
 from designkit.presenting.names import defaults_in
 from designkit.presenting.study_types import parameter_label
 from designkit.presenting.tables.layout import without_folders
@@ -35,12 +37,14 @@ _IN_PERCENT = {
     doubt_policy.level_sentence("approximate"): _LEVELS,
 }
 # The policy's sentences that give a better power or width. A report gives that figure only once.
-_WITHOUT_FIGURE = {
-    doubt_policy.power_sentence(ignores_looks=False): "So the formula's power is inexact here.",
-    doubt_policy.power_sentence(ignores_looks=True): "So the formula's power is inexact here.",
-    doubt_policy.SHARPER_POWER: "The formula's power is inexact here.",
-    doubt_policy.WIDTH: "So the formula's width is inexact here.",
-}
+_FIGURES = (
+    doubt_policy.power_sentence(ignores_looks=False),
+    doubt_policy.power_sentence(ignores_looks=True),
+    doubt_policy.SHARPER_POWER,
+    doubt_policy.SEVERAL_POWERS,
+    doubt_policy.WIDTH,
+)
+_USUAL_POWER = 0.8
 
 
 def _reworded(notice: RowNotice, replacements: Mapping[str, str]) -> str:
@@ -64,15 +68,16 @@ def _is_harmless(solution: Solution, notice: RowNotice) -> bool:
 
     That is a `better` that agrees with the effect or the sides, or an estimate with its limits.
     """
-    effect, trial = solution.study.effect, solution.study.trial
-    if notice.kind != "unused" or not notice.key or effect is None or effect.unsigned:
+    study, key = solution.study.of_key(notice.key or "")
+    effect, trial = study.effect, study.trial
+    if notice.kind != "unused" or not key or effect is None or effect.unsigned:
         return False
-    if notice.key != "better":
+    if key != "better":
         aim = wording.words_of(solution).aim
         is_effect = notice.key == solution.key_with_role("effect")
         return is_effect and aim is not None and is_sentence(aim.claim)
     side = effect.distance_from(trial.null) if trial.two_sided else trial.side
-    return bool(side * solution.model.sides.better > 0)
+    return bool(side) and (side > 0) == (solution.result.inputs[str(notice.key)] == "higher")
 
 
 def caution(solution: Solution, notice: RowNotice, *, with_figure: bool = True) -> str:
@@ -80,8 +85,7 @@ def caution(solution: Solution, notice: RowNotice, *, with_figure: bool = True) 
 
     Without its figure, a doubt about the power or the width gives only its reason.
     """
-    is_reason = not with_figure and better_value(solution, notice) is not None
-    template = _reworded(notice, _IN_PERCENT | (_WITHOUT_FIGURE if is_reason else {}))
+    template = _reworded(notice, _IN_PERCENT | dict.fromkeys(() if with_figure else _FIGURES, ""))
     if not notice.about_study:
         template = without_folders(template, solution.result)
     elif notice.kind == "unused" and template.startswith("{Key "):
@@ -95,12 +99,30 @@ def cautions(solution: Solution, *kinds: WarningKind) -> list[str]:
     notices = (x for x in solution.result.notices if not is_about_search(solution.result, x))
     notices = (x for x in notices if not _is_harmless(solution, x))
     chosen = (each for each in notices if (each.kind if each.about_study else "unused") in kinds)
-    return list(dict.fromkeys(caution(solution, each, with_figure=False) for each in chosen))
+    return list(dict.fromkeys(caution(solution, each) for each in chosen))
 
 
-def _doubts(solution: Solution) -> list[RowNotice]:
-    """Return the doubts that are about the study, and not about its file or a command."""
-    return [each for each in solution.result.notices if each.kind == "doubt" and each.about_study]
+def _doubts(solution: Solution, *, on_formula: bool = False) -> list[RowNotice]:
+    """Return the doubts about the study: those ``on_formula``, or else all the others.
+
+    A doubt is on the formula if it corrects the main figure, or counts such corrections.
+    """
+
+    def is_on_formula(doubt: RowNotice) -> bool:
+        return better_value(solution, doubt) is not None or {*(doubt.figures or ())} == {"count"}
+
+    doubts = (x for x in solution.result.notices if x.kind == "doubt" and x.about_study)
+    return [doubt for doubt in doubts if is_on_formula(doubt) == on_formula]
+
+
+def _why_inexact(solution: Solution) -> str:
+    """Give the reasons of all the doubts on the formula, without their figures; "" if none."""
+    doubts = _doubts(solution, on_formula=True)
+    if not any(better_value(solution, doubt) is not None for doubt in doubts):
+        return ""
+    reasons = dict.fromkeys(caution(solution, doubt, with_figure=False) for doubt in doubts)
+    opening = f"The formula's {wording.aim_label(solution)} may be inexact here."
+    return " ".join(filter(None, (opening, *reasons)))
 
 
 def _level_in_brief(doubt: RowNotice) -> str:
@@ -118,22 +140,22 @@ def limitations(solution: Solution, *, measured: bool = False) -> list[str]:
     simulation measures.
     """
     doubts = (each for each in _doubts(solution) if not measured or each.key in _MEASURED)
-    others = (each for each in doubts if better_value(solution, each) is None)
-    return list(dict.fromkeys(_level_in_brief(x) or caution(solution, x) for x in others))
+    return list(dict.fromkeys(_level_in_brief(x) or caution(solution, x) for x in doubts))
 
 
 def doubts_in_full(solution: Solution) -> list[str]:
     """Word with their reasons the doubts that the protocol's text gives briefly."""
-    brief = (
-        x for x in _doubts(solution) if _level_in_brief(x) or better_value(solution, x) is not None
-    )
-    return [caution(solution, each, with_figure=False) for each in brief]
+    brief = (caution(solution, each) for each in _doubts(solution) if _level_in_brief(each))
+    return list(filter(None, (_why_inexact(solution), *brief)))
 
 
-def checklist(solution: Solution, as_written: Solution | None = None) -> list[str]:
+def checklist(
+    solution: Solution, as_written: Solution | None = None, check: Check = NO_CHECK
+) -> list[str]:
     """List what the protocol's author must still add, replace or check.
 
     For a study at a stated size, ``as_written`` is the scenario that has the warnings on its spec.
+    A doubt on the formula is left out if the ``check`` by simulation has settled it.
     """
     examples = example_labels(solution)
     items = [f"Replace the example for {label} with this study's own value." for label in examples]
@@ -141,12 +163,19 @@ def checklist(solution: Solution, as_written: Solution | None = None) -> list[st
         items += _missing_information(solution)
     if as_written and as_written.result.outputs.get("adequacy") in ("marginal", "underpowered"):
         items.append("Raise the stated size to reach the target, or say why it is accepted.")
-    doubts, checks = cautions(solution, "doubt"), cautions(solution, "check", "unused")
+    elif solution.model.aim is POWER and not (
+        solution.question.has_target or solution.model.conditional
+    ):
+        is_low = solution.achieved < _USUAL_POWER - 0.005
+        items += ["The power is under 80%: enlarge the study, or say why."] if is_low else []
+    doubts = [_why_inexact(solution)] if known_error(solution, check) else []
+    doubts += dict.fromkeys(caution(solution, doubt) for doubt in _doubts(solution))
+    checks = cautions(solution, "check", "unused")
     if as_written:
         on_spec = (x for x in as_written.result.notices if not x.about_study and x.kind != "doubt")
         on_spec = (x for x in on_spec if not _is_harmless(as_written, x))
         checks = list(dict.fromkeys([*checks, *(caution(as_written, x) for x in on_spec)]))
-    items += [f"Settle this doubt, or say why it is accepted. {text}" for text in doubts]
+    items += [f"Settle this doubt, or say why it is accepted. {text}" for text in doubts if text]
     return items + [f"Check that this is meant. {text}" for text in checks]
 
 
@@ -179,7 +208,7 @@ def _missing_information(solution: Solution) -> Iterator[str]:
     elif _has_usual_limits(solution):
         requests["rationale"] = "Confirm that these limits are those of the guideline that applies."
     elif wording.words_of(solution).test.claim:
-        requests["rationale"] = "Explain the choice of what the study is to show."
+        requests["rationale"] = "Justify the values that the study is to detect or to exclude."
     elif inputs.keys() & {*MARGIN_KEYS, *REDUCTION_MARGINS}:
         requests["rationale"] = "Explain why this margin is acceptable."
     else:
@@ -212,8 +241,11 @@ def _has_usual_limits(solution: Solution) -> bool:
 def _requests_on_the_analysis(solution: Solution) -> Iterator[str]:
     """Yield the requests for the estimand and the analysis population, which no key gives."""
     terms = wording.terms(solution)
-    if wording.words_of(solution).test.subjects == "pairs":
-        yield "Say what forms a pair, such as two measurements of one person, and who is enrolled."
+    if enrolment.is_measured_twice(solution):
+        yield "If a pair is two matched participants, say so, and enrol twice as many."
+    outputs = solution.result.outputs
+    if wording.words_of(solution).test.subjects == terms.alone and "n_screened" not in outputs:
+        yield "State the expected prevalence of the disease, and so the number to screen."
     if not (terms.is_trial or terms.groups):
         yield "Name the experimental unit, and say how units are allocated and excluded."
     elif not enrolment.is_randomised(solution) or _has_usual_limits(solution):

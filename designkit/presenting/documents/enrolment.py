@@ -12,6 +12,7 @@ from designkit.contract.sizes import TwoGroups, counted
 from designkit.presenting import wording
 from designkit.solving.solution import Solution
 
+_NEARLY_ALL = 0.95  # of the period of recruitment
 _ROUNDED_FROM = 10  # a smaller mean cluster size keeps its decimal
 
 
@@ -35,7 +36,18 @@ def _counts(solution: Solution, stem: str, *, enrolled: bool) -> _Counts:
 def subjects_noun(solution: Solution) -> str:
     """Return a protocol's plural noun for those whom the size counts."""
     noun = wording.words_of(solution).test.subjects
-    return "pairs of measurements" if noun == "pairs" else wording.in_protocol_nouns(solution, noun)
+    if noun == "pairs":
+        noun = "subjects" if is_measured_twice(solution) else "matched pairs"
+    return wording.in_protocol_nouns(solution, noun)
+
+
+def is_measured_twice(solution: Solution) -> bool:
+    """Return whether the study counts pairs, each of which is taken to be one participant's.
+
+    In a case-control study, a pair is a case and a matched control.
+    """
+    is_pairs = wording.words_of(solution).test.subjects == "pairs"
+    return is_pairs and not wording.terms(solution).of_exposure
 
 
 def _group_count(solution: Solution) -> int:
@@ -55,11 +67,10 @@ def _verb(solution: Solution) -> str:
     """Return the verb for taking subjects into this kind of study, such as "randomise"."""
     if is_randomised(solution):
         return "randomise"
-    is_pairs = wording.words_of(solution).test.subjects == "pairs"
     terms = wording.terms(solution)
     if terms.enrol == "invite" and not losses(solution):  # all who are counted take part
         return "survey" if terms.of_margins else "enrol"
-    return "obtain" if is_pairs else terms.enrol
+    return terms.enrol
 
 
 def _treatments(solution: Solution) -> tuple[str, str]:
@@ -169,7 +180,7 @@ def _enrolled(solution: Solution, setting: Sequence[str]) -> str:
     has_losses = subjects.total != outputs["n_total"]
     if terms.of_margins and has_losses:  # those who are invited are not yet respondents
         noun = "people"
-    up_to = "up to " if wording.may_stop(solution) and "events" not in outputs else ""
+    up_to = "up to " if _may_stop_enrolling(solution) else ""
     verb, who = _verb(solution), _allocated(solution, subjects, noun)
     of_test, *of_designs = (each.enrolled for each in wording.findings_of(solution))
     if of_test:
@@ -199,6 +210,17 @@ def _enrolled(solution: Solution, setting: Sequence[str]) -> str:
         is_bare_total = who.startswith(counted(subjects.total, noun))  # clusters may be randomised
         verb = terms.enrol if is_bare_total else verb
     return _with_setting(f"{verb} {up_to}{who}", setting)
+
+
+def _may_stop_enrolling(solution: Solution) -> bool:
+    """Return whether an interim analysis can stop the study well before all are enrolled."""
+    values = solution.result.inputs | solution.result.outputs
+    if not (wording.may_stop(solution) and "events" in values):
+        return wording.may_stop(solution)
+    dates = [date for each in wording.findings_of(solution) for date in each.dates]
+    if not (dates and FOLLOW_UP in values):
+        return False
+    return bool(dates[0] < _NEARLY_ALL * (dates[-1] - values[FOLLOW_UP]))
 
 
 def _screens_until_found(solution: Solution) -> bool:

@@ -68,6 +68,8 @@ def facts_of(solution: Solution, varying: Collection[str] = (), **options: Any) 
     fill = without_names if solution.model.conditional else names.fill  # its data come first
     goal = fill(claim or goal)
     setting, assumed = ([fill(x) for x in each if x] for each in (phrases.setting, assumed))
+    if enrolment.is_measured_twice(solution):
+        setting.insert(0, "each giving one pair of measurements")
     return Facts(
         setting=setting,
         purpose=enrolment.purpose(solution, names.unused("treatment"), names.unused("control")),

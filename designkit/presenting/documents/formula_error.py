@@ -19,6 +19,7 @@ class FormulaError(NamedTuple):
 
     formula: float
     better: float
+    is_optimistic: bool  # whether the formula promises more than the better value
     is_simulated: bool  # and otherwise the better value is a doubt's, which may be a worst case
 
     @property
@@ -48,11 +49,16 @@ def known_error(solution: Solution, check: Check) -> FormulaError | None:
     formula, simulated = solution.achieved, check.value
     if solution.model.is_simulated or solution.study.seen.ended:
         return None
+
+    def error_against(better: float, *, is_simulated: bool) -> FormulaError:
+        is_optimistic = (formula > better) != solution.model.aim.falls
+        return FormulaError(formula, better, is_optimistic, is_simulated)
+
     if simulated is not None and check.shows_error:
-        return FormulaError(formula, simulated, is_simulated=True)
+        return error_against(simulated, is_simulated=True)
     values = (better_value(solution, doubt) for doubt in solution.result.notices)
     errors = (
-        FormulaError(formula, better, is_simulated=False)
+        error_against(better, is_simulated=False)
         for better in values
         if better is not None
         if simulated is None or abs(simulated - better) < abs(simulated - formula)

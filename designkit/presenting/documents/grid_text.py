@@ -1,6 +1,7 @@
 """The text on a grid: what its table gives, and what holds for every row."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from designkit.contract.errors import listed
@@ -49,9 +50,9 @@ def grid_text(
     lead = outcome_lead(first, facts)
     opening = in_lower_case(table) if lead and not table[-1].isdigit() else table
     yield f"{lead}{opening} gives {answer}, for {wording.in_protocol_nouns(first, each)}."
-    yield _range_of_sizes(first, rows)
+    yield (_range_of_sizes if first.question.is_size else _range_of_answers)(first, rows)
     if facts.analysis:
-        yield f"The analysis uses {analysis_with_level(facts)}."
+        yield f"We will use {analysis_with_level(facts)}."
     elif facts.level:
         yield f"Each analysis is {facts.level}."
     yield from facts.level_sentences
@@ -100,7 +101,7 @@ def _grid_allocation(solution: Solution, facts: Facts) -> str:
 
 
 def _range_of_sizes(solution: Solution, rows: Sequence[Result]) -> str:
-    """Give the least and the greatest number to enrol, or return "" if no size is solved for."""
+    """Give the least and the greatest number to enrol, or return "" if they are the same."""
     terms = wording.terms(solution)
     counted = enrolment.subjects_noun(solution)
     enrolled = f"{'people' if terms.of_margins else counted} {terms.enrolled}"
@@ -108,10 +109,23 @@ def _range_of_sizes(solution: Solution, rows: Sequence[Result]) -> str:
     nouns |= {"n_total": counted, "events": "events"}
     solved = [row.outputs for row in rows if not row.error]
     key = next((key for key in nouns if all(key in outputs for outputs in solved)), None)
-    if key is None or not solution.question.is_size or solution.model.conditional:
+    if key is None or solution.model.conditional:
         return ""
     least, most = (extreme(outputs[key] for outputs in solved) for extreme in (min, max))
     return f"It ranges from {least:,} to {most:,} {nouns[key]}." if least < most else ""
+
+
+def _range_of_answers(solution: Solution, rows: Sequence[Result]) -> str:
+    """Give the least and the greatest power or other unknown; "" if they read the same."""
+    key, solved = str(solution.result.solved), [row for row in rows if not row.error]
+    if any((row.solved, row.test) != (key, solution.result.test) for row in solved):
+        return ""
+    show = partial(wording.aim_amount, solution)
+    if key != solution.model.aim.key:
+        parameter, unit = wording.declaration_and_unit(solution, key)
+        show = partial(wording.in_full, parameter, unit=unit, digits=3)
+    least, most = (show(extreme(row.outputs[key] for row in solved)) for extreme in (min, max))
+    return f"It ranges from {least} to {most}." if least != most else ""
 
 
 def _grid_dropout(solution: Solution, varying: list[str]) -> str:

@@ -99,7 +99,7 @@ def _observed_clause(solution: Solution, given: Collection[str]) -> str:
         is_data = parameter.observed and solution.catalogue.owners[key] is solution.catalogue.test
         if is_data and is_known and key not in given:
             values, digits = (result.outputs, 3) if key == result.solved else (result.inputs, 4)
-            unit = result.inputs.get("unit")
+            unit, digits = result.inputs.get("unit"), 3 if parameter.unit == "share" else digits
             value = wording.in_full(parameter, values[key], unit, digits)
             verb = "is" if _is_supposed(solution) else "was"
             clauses.append(f"the {wording.label_of(solution, key)} {verb} {value}")

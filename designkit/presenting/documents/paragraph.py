@@ -59,7 +59,7 @@ def paragraphs(
         if first.model.conditional:
             text = interim_text(first, facts)
         else:
-            text = _sized_text(first, study, facts, _corrected(first, error))
+            text = _sized_text(first, study, facts, error)
     settled = [doubt for each in solutions for doubt in limitations(each, measured=True)]
     doubts = [doubt for doubt in facts.doubts if not (check.sentence and doubt in settled)]
     by_doubt = error_sentence(first, error) if error and not error.is_simulated else ""
@@ -68,32 +68,26 @@ def paragraphs(
     return [" ".join(filter(None, x)) for x in ([_draft(first)], main, stopping) if any(x)]
 
 
-def _corrected(solution: Solution, error: FormulaError | None) -> float | None:
-    """Return the better figure where the formula's is too hopeful, and else None."""
-    is_hopeful = error and (error.formula > error.better) != solution.model.aim.falls
-    return error.better if error and is_hopeful else None
-
-
 def _sized_text(
-    solution: Solution, study: Solution, facts: Facts, corrected: float | None
+    solution: Solution, study: Solution, facts: Facts, error: FormulaError | None
 ) -> Sentences:
     """Yield the text on a planned ``study``, with the verdict on anything that a protocol states.
 
     The study is the one at the stated size where that is clear, and else the ``solution`` itself.
     """
     if study is not solution:
-        verdict = _verdict_on_stated_size(solution, by_formula=corrected is not None)
-        yield from _planning_text(study, facts, "We will", verdict, corrected)
+        verdict = _verdict_on_stated_size(solution, by_formula=bool(error and error.is_optimistic))
+        yield from _planning_text(study, facts, "We will", verdict, error)
         return
     stated = adequacy.protocol_sentences(solution, enrolment.subjects_noun(solution))
     is_other_size = solution.question.is_size and solution.result.outputs.get("excess") != 0
     lead = "By this calculation, we would" if stated and is_other_size else "We will"
     yield from stated
-    yield from _planning_text(solution, facts, lead, adequacy.claim_sentences(solution), corrected)
+    yield from _planning_text(solution, facts, lead, adequacy.claim_sentences(solution), error)
 
 
 def _planning_text(
-    solution: Solution, facts: Facts, lead: str, verdict: Sequence[str], corrected: float | None
+    solution: Solution, facts: Facts, lead: str, verdict: Sequence[str], error: FormulaError | None
 ) -> Sentences:
     """Yield the text on a study that is being planned: its size, and then what that gives.
 
@@ -110,7 +104,7 @@ def _planning_text(
     elif remaining and solution.model.aim.is_chance and not wording.may_stop(solution):
         subject, sizes = f"{remaining} give", []
     yield from (*sizes, *facts.layout)
-    yield from power_sentences(solution, facts, subject, corrected)
+    yield from power_sentences(solution, facts, subject, error)
     yield from (prior_sentence(facts), *facts.details, *facts.design, source_sentence(solution))
     yield from (unknown_sentence(solution, facts), *verdict)
     yield from uncertainty_sentences(solution)

@@ -257,7 +257,7 @@ class _Values:
         if is_detected and (effect or effect_key):
             worded = {key for template in templates for key in _keys_in(template)}
             levels = self._levels(outcome, study, worded)
-            consequences = [] if outcome else list(self._consequences(effect_key))
+            consequences = [] if outcome else list(self._consequences(effect_key, worded))
         assumed = []
         for template in templates:
             keys = _keys_in(template)
@@ -332,12 +332,15 @@ class _Values:
             return wording.in_protocol(self.solution, text)
         change = f"from {control} in the control group to {treated} in the treatment group"
         if study.seen.dilution != 1:  # the groups as randomised have other levels
-            change = f"from {control} without the treatment to {treated} with it"
+            change = (
+                f"from {control} with {{name control|the control}} to {treated} with "
+                "{name treatment|the treatment}"
+            )
         direction = "a reduction" if is_lower else "an increase"
         return f"{direction} in the {noun} {change} ({without_names(effect)})"
 
-    def _consequences(self, effect_key: str | None) -> Iterator[str]:
-        """Yield each group's level that is not given, but follows from a solved effect."""
+    def _consequences(self, effect_key: str | None, worded: set[str]) -> Iterator[str]:
+        """Yield each level that follows from a solved effect, unless a plugin has ``worded`` it."""
         result, catalogue = self.solution.result, self.solution.catalogue
         if result.solved not in catalogue.with_role("effect"):
             return
@@ -346,7 +349,7 @@ class _Values:
         for key, label in labels.items():
             is_level = self.parameters[key].role in _LEVEL_ROLES
             follows = key == result.solved or (is_level and label[3] in given)
-            if follows and key not in (*result.inputs, effect_key):
+            if follows and key not in (*result.inputs, effect_key, *worded):
                 noun = wording.in_protocol(self.solution, label[3])
                 where = f"{{trial in|among}} {{group{label[2]}}}"
                 text = f"{article(noun)} of {self._take(key)} {where}"

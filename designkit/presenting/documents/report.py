@@ -118,7 +118,7 @@ def build_report(results: Sequence[Result], *, simulate: bool = True) -> list[Bl
             name, its_study = name_of(scenario[0]), scenario[0].inputs.get("study")
             if its_study and not study and not name.startswith(its_study):
                 name = f"{its_study}: {name}"
-            if len(scenarios) > 1 or name != study:
+            if len(scenarios) > 1 or (name != study and "name" in scenario[0].inputs):
                 blocks.append(Heading(name, 2))
             try:
                 blocks += _section(scenario, checks.get(done, []), numbers)
@@ -245,6 +245,12 @@ def _protocol_format(key: str, solutions: list[Solution]) -> Callable[[float], s
     if key in MARGIN_KEYS and all(x.study.effect and x.study.effect.of_shares for x in solutions):
         return wording.percentage_points
     is_share = key in ("alpha", "power", "assurance") or (parameter and parameter.unit == "share")
+    if (
+        key == solution.result.solved
+        and parameter
+        and not (parameter.whole or solution.question.is_size)
+    ):
+        return partial(wording.level_in_percent if is_share else figure, digits=3)
     return wording.level_in_percent if is_share else None
 
 
@@ -352,8 +358,10 @@ def _section(scenario: list[Result], checks: list[Check], numbers: _Numbers) -> 
         yield _results_table(scenario)
         yield from _errors_and_row_warnings(scenario)
     study = described(solution) if len(scenario) == 1 else solution
-    items = checklist.checklist(study, solution)
+    items = checklist.checklist(study, solution, check)
     items = wording.common_to_all([items, *map(checklist.checklist, solutions[1:])])
+    if len(scenario) > 1 and solution.question.is_size:
+        items.insert(0, "Choose the row that the study will use, and state its size.")
     if items := [*items, *dict.fromkeys(each.request for each in checks if each.request)]:
         yield Heading("For the author to add", 3)
         yield Checklist(items)

@@ -136,7 +136,7 @@ def sensitivity(solution: Solution, sized: Solution | None = None) -> tuple[str,
     if not (rows := [(change, row) for change, row in rows if change.key in influential]):
         return None
     header = ["Assumption", "Value", *columns.header()]
-    table = [["All as designed", "", *as_designed]]
+    table = [["As observed" if solution.model.conditional else "All as designed", "", *as_designed]]
     table += [[*_label_and_value(solution, change), *row.cells] for change, row in rows]
     if has_levels := any(row.level for _, row in rows):
         heading, level = _planned_level(solution)

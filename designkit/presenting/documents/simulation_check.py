@@ -65,9 +65,10 @@ def check(result: Result, *, among: int = 1) -> Check:
             return Check(request=_TOO_LARGE)
         checked = copy.copy(result)  # the simulation adds warnings to it
         outputs = verify(checked, runs, SEED, under_null=under_null)
-        more = _runs_within(2 * budget, solution, under_null=False)
-        if more > runs and outputs["verdict"] == "agrees" and _excess(solution, outputs) < -1.5:
-            runs, outputs = more, outputs | verify(checked, more, SEED, under_null=False)
+        if outputs["verdict"] == "agrees" and _excess(solution, outputs) < -1.5:
+            # These runs are independent of the first, so chance cannot give the same hint again.
+            runs = 2 * _runs_within(budget, solution, under_null=False)
+            outputs |= verify(checked, runs, SEED + 1, under_null=False)
     except DesignkitError as error:
         return Check(request=f"{_NOT_DRAWN} {wording.sentence(error.message)}")
     if outputs["verdict"] == NOT_SIMULATED:
@@ -109,7 +110,7 @@ def _bias(solution: Solution, outputs: Mapping[str, Any]) -> int:
     if excess > 3:
         return 1
     gap = abs(outputs.get(f"simulated_{aim.key}", solution.achieved) - solution.achieved)
-    return -1 if excess < -2 and (gap > _LEAST_SHORTFALL or not aim.is_chance) else 0
+    return -1 if excess < -2.5 and (gap > _LEAST_SHORTFALL or not aim.is_chance) else 0
 
 
 def _runs_within(budget: float, solution: Solution, *, under_null: bool) -> int:
@@ -145,17 +146,20 @@ def sentence(solution: Solution, outputs: Mapping[str, Any], runs: int | None = 
     aim, measure = solution.model.aim, wording.aim_label(solution)
     differs, figures = outputs["verdict"] == "differs", []
     if (value := outputs.get(f"simulated_{aim.key}")) is not None:
-        figures.append(f"{wording.article(measure)} of {wording.aim_amount(solution, value)}")
+        figures.append(
+            f"{wording.article(measure)} of {wording.aim_amount(solution, _rounded(value))}"
+        )
         error = outputs.get(f"simulated_{aim.key}_se", 0) if aim.is_chance else 0
         if error and runs and runs <= _FEW_RUNS:
             figures[0] += f" (Monte Carlo standard error {monte_carlo.in_points(error)})"
         is_planned_power = aim.hypotheses and not solution.model.conditional
-        bias, computed = _bias(solution, outputs), wording.aim_amount(solution, solution.achieved)
+        bias = _bias(solution, outputs)
+        computed = wording.aim_amount(solution, _rounded(solution.achieved))
         if is_planned_power and bias > 0:
-            how = f"formula's {computed} is" if differs else "formula is slightly"
-            figures[0] += f", so the {how} conservative"
+            slightly = ", so the usual formula is slightly conservative"
+            figures[0] += f", above the {computed} of the usual formula" if differs else slightly
         elif differs or bias < 0:
-            figures[0] += f", where the formula gives {computed}"
+            figures[0] += f", where the usual formula gives {computed}"
     if aim is CRITERIA:  # such a test decides by itself how many of the runs it uses
         figures, runs = [*figures, *_simulated_criteria(outputs)], None
     if monte_carlo.COVERAGE in outputs:
@@ -185,6 +189,11 @@ def _simulated_criteria(outputs: Mapping[str, Any]) -> Iterator[str]:
             )
 
 
+def _rounded(value: float) -> float:
+    """Round to three significant digits, which is all that a simulation can show."""
+    return float(f"{value:.3g}")
+
+
 def _is_beside_stated_size(result: Result) -> bool:
     """Return whether a protocol states another size than the computed one."""
     return "adequacy" in result.outputs and result.outputs.get("excess", 0) != 0
@@ -211,9 +220,7 @@ def _remedy(solution: Solution, outputs: Mapping[str, Any]) -> str:
         return (
             "Rely on the simulation, and examine it with designkit verify, before this is signed."
         )
-    aim = solution.model.aim
-    excess = outputs.get(f"simulated_{aim.key}", solution.achieved) - solution.achieved
-    if aim.hypotheses and excess > 0:
+    if _bias(solution, outputs) > 0:
         return (
             "Keep this answer, or add power_by: simulation to the spec to take it from the "
             "simulated analysis."

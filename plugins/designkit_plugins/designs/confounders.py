@@ -86,7 +86,8 @@ class Confounders(protocols.ChangesSample, protocols.DescribedDesign, protocols.
             text += ", and the SD to be the residual one, which the confounders leave."
         else:
             text += ", and the confounders to affect the outcome little."
-            remedy = "Allow more for a strong one, which can lower the power from 0.80 to 0.67."
+            text += " A strong one can lower a power of 80% to 67%."
+            remedy = "Allow more for it."
         yield dk.Notice(True, text, kind="assumption", remedy=remedy)
         text = "The exposure is that of whole clusters, so {key r_squared_others} is between them."
         yield dk.Notice(trial.seen.sample.is_clustered, text, kind="assumption")
@@ -140,7 +141,8 @@ class Confounders(protocols.ChangesSample, protocols.DescribedDesign, protocols.
         if self._fits_ratio(test, trial.seen):
             model = _MODELS[dk.abilities(test).outcome_kind]
             model = "negative binomial" if dispersion_of(test) else model
-            analysis = f"Wald test in a {model} regression, adjusted for confounders"
+            tested = " of the odds ratio" if dk.abilities(test).outcome_kind == "binary" else ""
+            analysis = f"Wald test{tested} in a {model} regression, adjusted for confounders"
         name = "design that adjusts for confounders"
         return dk.Words(name, details=details, references=(HSIEH,), analysis=analysis)
 

@@ -96,16 +96,18 @@ class NonAdherence(protocols.ChangesSample, protocols.DescribedDesign):
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
         """Return the report's sentences on the shares who do not adhere, and their effect."""
-        group1 = "{trial of the treatment group go untreated|of {group1} are misclassified}"
-        group2 = "{trial of the controls are treated|of {group2} are misclassified}"
+        group1 = (
+            "{trial of the treatment group to receive the control instead"
+            "|of {group1} to be misclassified}"
+        )
+        group2 = "{trial of the controls to receive the treatment|of {group2} to be misclassified}"
         shares = {group1: self.non_adherence, group2: self.contamination}
         departures = dk.listed(f"{100 * x:.4g}% {text}" for text, x in shares.items() if x)
         details = "We assume {trial full adherence|no misclassification}."
         if departures:
             details = (
-                f"The power allows for {{trial non-adherence|misclassification}}: we expect that "
-                f"{departures}, which reduces the assumed effect by "
-                f"{100 * (1 - self.effect_left):.3g}% in an analysis "
+                f"We expect {departures}. The power allows for this, which reduces the assumed "
+                f"effect by {100 * (1 - self.effect_left):.3g}% in an analysis "
                 "{trial by intention to treat|of the groups as classified}."
             )
         notes = (

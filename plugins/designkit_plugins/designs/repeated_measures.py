@@ -333,6 +333,7 @@ class RepeatedMeasures(
                 "{subjects} to attend the follow-up visits in turn, with the other values missing "
                 "at random."
             )
+        allowance = "allowing for the missed visits, " if self.retention else ""
         references = {"mean": (_FRISON,), "last": (_LU,)}.get(self.summary, ())
         return dk.Words(
             "repeated-measures design",
@@ -341,8 +342,8 @@ class RepeatedMeasures(
             analysis=self._analysis_in_words(trial.seen),
             covariate=f"the {'mean ' if self._baseline_count > 1 else ''}baseline value",
             counts_losses=bool(self.retention),
-            notes=f"The groups are compared on {compared}; its variance is {factor:.3g} times that "
-            "of one measurement.",
+            notes=f"The groups are compared on {compared}; {allowance}its variance is "
+            f"{factor:.3g} times that of one measurement.",
         )
 
     def _analysis_in_words(self, seen: Trial) -> str:

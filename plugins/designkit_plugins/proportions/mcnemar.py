@@ -135,7 +135,7 @@ class McNemar(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic):
         added=True,
     )
     p1: Array = dk.number(
-        "{trial treatment|first} proportion: all pairs that are positive on treatment",
+        "{trial treatment|first} {proportion}: all pairs that are positive on treatment",
         at_least=0,
         at_most=1,
         role="effect",
@@ -144,7 +144,7 @@ class McNemar(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic):
         added="reused",
     )
     p2: Array = dk.number(
-        "{trial control|second} proportion: all pairs that are positive on control",
+        "{trial control|second} {proportion}: all pairs that are positive on control",
         at_least=0,
         at_most=1,
         role="baseline",

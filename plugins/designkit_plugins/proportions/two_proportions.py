@@ -33,6 +33,7 @@ _NAMES = {
     "arcsine": "z test of two arcsine-transformed proportions",
     "fisher": "Fisher's exact test",
 }
+_DOUBLED = "The two-sided p-value is twice the smaller one-sided one."
 _FARRINGTON_MANNING = (
     "Farrington CP, Manning G (1990). Test statistics and sample size formulae for comparative "
     "binomial trials with null hypothesis of non-zero risk difference or non-unity relative risk. "
@@ -468,7 +469,8 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
         return dk.Words(
             name,
             method,
-            references=references,
+            _DOUBLED if self.method == "fisher" and trial.two_sided else "",
+            references,
             implied=self.implied(),
             summaries="proportions",
             phrases=(

@@ -319,8 +319,8 @@ class Monitor:
         text = "The z is past this look's boundary on the side of benefit, against the plan."
         yield dk.Notice(harm & turned, text)
         text = (
-            "The interim z is past this look's boundary. Conditional power assumes that the study "
-            "goes on."
+            "The interim z has crossed a boundary at this look. Conditional power assumes that the "
+            "study goes on."
         )
         yield dk.Notice(stops, text, kind="assumption")
         yield observed_side_warning(side_matters & (self.stated_side == 0))

@@ -88,7 +88,7 @@ class Look(NamedTuple):
         aside = "; ".join(f"{name} {x}" for name, x in repeated.items()) if is_aside else ""
         at = f"at {self._name()}"
         yield data_sentence(test, seen, self.answer, at=at, aside=aside and f" ({aside})")
-        yield f"{self._evidence(decimals=2)}, so {self._decision(after_evidence=True)}."
+        yield f"{self._evidence(decimals=2)}, so {self._decision()}."
         yield from self._adjusted_inference()
         if repeated and not is_aside:
             clauses = (f"the {name} is {x}" for name, x in repeated.items())
@@ -122,8 +122,8 @@ class Look(NamedTuple):
                 return "harm"
         return "futility" if outputs["decision"] == "stop-futility" else "efficacy"
 
-    def _decision(self, *, after_evidence: bool = False) -> str:
-        """Word the decision as a clause. The evidence has already named a boundary for futility."""
+    def _decision(self) -> str:
+        """Word the decision as a clause."""
         crossed = self._crossed()
         conclusion = self.rules.sides.conclusion(crossed)
         if self.answer.outputs["look"] == "final":
@@ -135,7 +135,7 @@ class Look(NamedTuple):
         if crossed != "futility":
             return f"the rule recommends stopping for {conclusion}"
         verb = "requires" if self.rules.plan.binding else "recommends"
-        return f"the rule {verb} stopping{'' if after_evidence else ' for futility'}"
+        return f"the rule {verb} stopping for futility"
 
     def _evidence(self, *, decimals: int) -> str:
         """Compare the statistic with the boundary that it crossed, or else with those nearest."""
@@ -166,12 +166,10 @@ class Look(NamedTuple):
         return f"{subject} {relation} {named[0]}"
 
     def _z(self, shown: str) -> str:
-        """Word the z that is compared with the boundaries, with its sign if the spec's differs."""
+        """Word the z that is compared with the boundaries, and say if its sign is reversed."""
         kind = "combined z statistic" if inverse_normal_monitor(self.trial.seen) else "z statistic"
-        is_reversed = getattr(self.test, "z_interim", None) and self.rules.sides.tested < 0
-        return (
-            f"The {kind} of {shown}{f' (taken as {self.rules.sides.sign})' if is_reversed else ''}"
-        )
+        is_reversed = self.rules.sides.tested < 0
+        return f"The {kind} of {shown}{f' ({self.rules.sides.sign})' if is_reversed else ''}"
 
     def _count(self) -> str:
         """Word the count of an exact look, with its p-value and any posterior probability."""

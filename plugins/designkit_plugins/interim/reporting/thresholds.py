@@ -92,14 +92,13 @@ class Thresholds(NamedTuple):
         elif futile:
             which = f"{dk.listed(map(ordinal, futile))} {'are' if futile[1:] else 'is'}"
             purpose = f"; the {which} for futility only"
-        fractions = outputs["timing"]
-        if "events" in outputs and not by_date:  # whole events give slightly other shares
-            fractions = [events / outputs["n_at_look"][-1] for events in outputs["n_at_look"]]
-        shares = dk.listed(f"{share:.0%}" for share in fractions[:-1])
+        shares = dk.listed(f"{share:.0%}" for share in outputs["timing"][:-1])
         of_whole = f"{shares} of the {'events' if 'events' in outputs else 'information'}"
         times = [f"at {of_whole}"]
         if "events" in outputs:
-            times.insert(0, f"{self._sizes()} ({shares})")
+            reached = [x / outputs["n_at_look"][-1] for x in outputs["n_at_look"][:-1]]
+            is_exact = dk.listed(f"{share:.0%}" for share in reached) == shares
+            times.insert(0, f"{self._sizes()} ({'' if is_exact else 'about '}{shares})")
         elif "time_at_look" not in outputs:  # with dates, each subject has only part of the data
             times.insert(0, f"{self._sizes()} ({of_whole})")
         sizes, unit = times[0], self.answer.unit or "time units"
