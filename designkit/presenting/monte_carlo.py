@@ -109,10 +109,7 @@ def method_sentences(solution: Solution) -> Iterator[str]:
     """Yield how any unknown was found, the simulated level, and what the formula would give."""
     outputs, words = solution.result.outputs, wording.words_of(solution)
     if key := estimated_unknown(solution.result):
-        yield (
-            f"The {unknown_label(solution, key)} was found by simulating values near it, until the "
-            f"{words.computed} there was known as precisely as from that many runs."
-        )
+        yield f"The {unknown_label(solution, key)} was found by a search over simulated values."
     openings = {
         LEVEL: "Simulated under the null hypothesis, the type I error rate is",
         COVERAGE: "The simulated coverage of the interval is",

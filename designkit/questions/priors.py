@@ -66,8 +66,8 @@ FAMILIES = {
         lambda x, value, df: chdtrc(df, df * (value / x) ** 2) if x > 0 else 0.0,
         lambda u, value, df: value * np.sqrt(df / chdtri(df, u)),
         lambda rng, n, value, df: value * np.sqrt(df / rng.chisquare(df, n)),
-        "that of a scaled inverse chi-square variance, from an estimate of {} with {} degrees of "
-        "freedom",
+        "based on an estimate of {} with {} degrees of freedom (a scaled inverse chi-square "
+        "distribution for its square)",
     ),
 }
 

@@ -285,7 +285,7 @@ def _warnings(
         )
         yield Notice(np.not_equal(study.seen.variance_factor, 1), text, kind="assumption")
     if not model.aim.hypotheses:
-        text = f"The simulation gives the {model.aim.label}. The limits shown are the formula's."
+        text = f"The simulation gives the {model.aim.label}. Any limits shown are the formula's."
         yield Notice(any(key.endswith("_lower") for key in by_formula), text)
     shown = model.catalogue.shown.chances
     others = [key for key in by_formula if key in shown or key.startswith("power_")]

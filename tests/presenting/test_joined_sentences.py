@@ -133,3 +133,30 @@ def test_a_stated_size_is_not_called_enough_beside_a_lower_simulated_power():
     )
     assert "about 85% power" in written
     assert "By the usual formula, the power meets the target" in written
+
+
+def test_a_grid_gives_the_clusters_to_randomise(text_of):
+    keys = RISKS | {"design": "cluster", "icc": [0.02, 0.05], "cluster_size": 20}
+    keys |= {"cluster_dropout": 0.2}
+    fewer, more = (result.outputs["clusters_enrolled"] for result in dk.run(keys))
+    written = text_of(keys)
+    assert f"in {fewer} to {more} clusters" in written
+    assert "| Treatment clusters analysed |" in written
+    assert "| Total clusters enrolled |" in written
+
+
+def test_a_grids_simulated_shortfall_is_not_called_agreement():
+    solution = Solution.of(dk.solve(**MEANS))
+    agrees = Check(runs=10_000, gap=0.004)
+    short = Check(runs=10_000, gap=-0.016, shows_error=True)
+    assert "to within 0.4" in simulation_check.grid_sentence(solution, [agrees, agrees])
+    assert "1.6 percentage points below" in simulation_check.grid_sentence(
+        solution, [agrees, short]
+    )
+
+
+def test_dropout_that_does_not_add_up_is_explained():
+    keys = {"test": "anova", "means": [40, 48, 55, 62], "sd": 14, "power": 0.8, "dropout": 0.1}
+    assert "48 participants" in text(keys)
+    assert "rounded up in each group, 40 remain" in text(keys)
+    assert "rounded" not in text(MEANS | {"dropout": 0.1})

@@ -180,7 +180,7 @@ FACTORIAL = {"test": "anova", "effect_size": 0.3, "power": 0.8, "term_df": 2}
         ),
         (
             ARMS | {"multiplicity": "bonferroni"},
-            "with the control, at a level of 2.5%. Bonferroni's method keeps a two-sided "
+            "with the control, at a two-sided level of 2.5%. Bonferroni's method keeps a two-sided "
             "significance level of 5% over all comparisons.",
             "test at a",
         ),

@@ -200,7 +200,9 @@ def _missing_information(solution: Solution) -> Iterator[str]:
         requests |= {f"{x}_outcome": f"Name the {x} outcome." for x in further}
     for phrase in wording.words_of(solution).test.phrases:
         requests |= {key: f"Name {x}." for key, x in defaults_in(phrase) if key not in requests}
-    if solution.study.trial.n2 > 0:
+    if wording.terms(solution).alone:
+        yield "Name the reference standard."
+    elif solution.study.trial.n2 > 0:
         requests["treatment"] = "Describe {trial the treatment|{group1}}."
         requests["control"] = "Describe {trial the control|{group2}}."
     if not solution.model.aim.hypotheses:

@@ -67,14 +67,17 @@ def _with_margin(solution: Solution, study: Study, claim: str, digits: int) -> s
         return on_effect_scale(solution, value, digits, study)
 
     scale = f" for the {effect.label}" if effect.ratio else ""
+    order = ""  # of the subtraction, on which the sign of a limit depends
+    if not effect.ratio and len(study.sample.groups) == 2:
+        order = wording.in_protocol(solution, " ({group1_name} minus {group2_name})")
     if trial.alternative == "equivalence":
-        limits = f"limits of {shown(trial.lower)} and {shown(trial.upper)}{scale}"
+        limits = f"limits of {shown(trial.lower)} and {shown(trial.upper)}{scale}{order}"
         if trial.lower == -trial.upper:
             limits = f"a margin of {shown(trial.upper)} on either side"
         return f"equivalence{{in_outcome}} within {limits}"
     if claim not in ("non-inferiority", "superiority"):
         side = "differs from" if trial.two_sided else f"is {'above' if trial.side > 0 else 'below'}"
-        return f"that the {effect.label}{{for_outcome}} {side} {shown(trial.null)}"
+        return f"that the {effect.label}{{for_outcome}}{order} {side} {shown(trial.null)}"
     margin = shown(abs(trial.null))  # the hypotheses give its sign
     joining = "by" if claim == "superiority" else "with"
     return f"{claim}{{in_outcome}} {joining} a margin of {margin}{scale}"

@@ -8,6 +8,7 @@ from designkit.contract.errors import listed
 from designkit.contract.events import FOLLOW_UP
 from designkit.contract.figures import percent, with_unit
 from designkit.contract.layouts import Clusters, Layout
+from designkit.contract.protocol_keys import GROUP_DROPOUTS
 from designkit.contract.sizes import TwoGroups, counted
 from designkit.presenting import wording
 from designkit.solving.solution import Solution
@@ -314,6 +315,15 @@ def _has_remainder(solution: Solution) -> bool:
     return has_losses and not _screens_until_found(solution)
 
 
+def _rounding_shows(solution: Solution) -> bool:
+    """Return whether the dropout from the total would leave 2% more than the whole groups do."""
+    inputs, outputs = solution.result.inputs, solution.result.outputs
+    if "dropout" not in inputs or inputs.keys() & {"cluster_dropout", *GROUP_DROPOUTS}:
+        return False
+    left_over = outputs["n_enrolled"] * (1 - inputs["dropout"]) - outputs["n_total"]
+    return _group_count(solution) > 1 and bool(left_over >= max(1, 0.02 * outputs["n_total"]))
+
+
 def _reason_for_allocation(solution: Solution) -> Iterator[str]:
     """Yield why the groups are enrolled in another ratio than they are analysed in, if they are."""
     inputs = solution.result.inputs
@@ -338,7 +348,8 @@ def analysed(solution: Solution) -> Iterator[str]:
     if _screens_until_found(solution):
         yield _screening(solution)
     if _has_remainder(solution):
-        yield f"After {losses(solution)}, {_remaining(solution)}."
+        rounding = ", rounded up in each group" if _rounding_shows(solution) else ""
+        yield f"After {losses(solution)}{rounding}, {_remaining(solution)}."
         yield from _reason_for_allocation(solution)
     if "events" in outputs:
         yield _events_sentence(solution)

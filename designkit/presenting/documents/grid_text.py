@@ -111,8 +111,15 @@ def _range_of_sizes(solution: Solution, rows: Sequence[Result]) -> str:
     key = next((key for key in nouns if all(key in outputs for outputs in solved)), None)
     if key is None or solution.model.conditional:
         return ""
-    least, most = (extreme(outputs[key] for outputs in solved) for extreme in (min, max))
-    return f"It ranges from {least:,} to {most:,} {nouns[key]}." if least < most else ""
+
+    def extremes(key: str) -> str:
+        least, most = (extreme(outputs[key] for outputs in solved) for extreme in (min, max))
+        return f"{least:,} to {most:,}" if least < most else f"{least:,}"
+
+    keys = (x for x in ("clusters_enrolled", "clusters_total") if all(x in each for each in solved))
+    clusters = next((f", in {extremes(x)} clusters" for x in keys), "")
+    is_varied = len({outputs[key] for outputs in solved}) > 1
+    return f"It ranges from {extremes(key)} {nouns[key]}{clusters}." if is_varied else ""
 
 
 def _range_of_answers(solution: Solution, rows: Sequence[Result]) -> str:

@@ -387,7 +387,9 @@ class _Values:
             return f"{value} {singular if value == '1' else plural}"
         if key in RELATIVE_CHANGES and parameter.instead_of:
             return article(f"{value} relative {label}")
-        return f"{label if is_plural else article(label)} of {value}"
+        is_analysed = parameter.role == "size" and not parameter.instead_of
+        after = " after dropout" if is_analysed and "dropout" in self.solution.result.inputs else ""
+        return f"{label if is_plural else article(label)} of {value}{after}"
 
     def _by_group(self, label: re.Match[str], outcome: str) -> str:
         """Word a quantity in each group that has a value: "a mean of 9 in ... and 4 in ..."."""

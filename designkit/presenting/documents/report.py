@@ -285,6 +285,7 @@ def heading_of(key: str, solution: Solution) -> str:
     headings = _HEADINGS | {
         "n_enrolled": f"total {wording.terms(solution).enrolled}",
         "n_per_group": f"per {wording.words_of(solution).test.group}",
+        "clusters_enrolled": f"total clusters {wording.terms(solution).enrolled}",
         "n_screened": "screened",
         aim_key: f"{measure}{in_unit}",
         f"target_{aim_key}": f"target {measure}{in_unit}",
@@ -294,6 +295,8 @@ def heading_of(key: str, solution: Solution) -> str:
     }
     if key in _ANALYSED and wording.losses_in_words(solution):
         headings[key] += " analysed" if key != "n" else ", as analysed"
+    if key in ("clusters1", "clusters2") and "cluster_dropout" in solution.result.inputs:
+        headings[key] += " analysed"
     if key.endswith("_se") and key not in solution.catalogue.parameters:
         estimated = monte_carlo.unknown_label(solution, key.removesuffix("_se"))
         return f"SE of {estimated}"

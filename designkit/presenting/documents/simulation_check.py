@@ -39,7 +39,7 @@ class Check(NamedTuple):
     alarm: str = ""  # where the result differs from the answer: how, and the remedy
     request: str = ""  # for the checklist, where the study was not simulated in full
     runs: int = 0
-    gap: float | None = None  # between a simulated probability and the computed one
+    gap: float | None = None  # a simulated probability less the computed one
     value: float | None = None  # of the aim, such as the power, as it was simulated
     shows_error: bool = False  # whether that value clearly differs from the computed one
 
@@ -76,7 +76,7 @@ def check(result: Result, *, among: int = 1) -> Check:
         reasons = (wording.sentence(text.removeprefix("Not simulated: ")) for text in added)
         return Check(request=" ".join([_NOT_DRAWN, *reasons]))
     text, key = sentence(solution, outputs, runs), _probability_key(solution, outputs)
-    gap = abs(outputs[f"simulated_{key}"] - result.outputs[key]) if key else None
+    gap = outputs[f"simulated_{key}"] - result.outputs[key] if key else None
     alarm = f"{text} {_remedy(solution, outputs)}" if outputs["verdict"] == "differs" else ""
     value = outputs.get(f"simulated_{solution.model.aim.key}")
     return Check(
@@ -185,7 +185,8 @@ def _simulated_criteria(outputs: Mapping[str, Any]) -> Iterator[str]:
             precision = f" (Monte Carlo standard error {figure(error, 1)})" if error else ""
             yield (
                 f"{wording.article(key.replace('_', ' '))} of {figure(value, 3)}{precision}, "
-                f"where the calculation expects {figure(claimed, 3)}"
+                f"{'a little short of' if value < claimed - 2 * (error or 0) else 'against'} the "
+                f"target of {figure(claimed, 3)}"
             )
 
 
@@ -245,5 +246,10 @@ def grid_sentence(solution: Solution, checks: Sequence[Check]) -> str:
     gaps = [each.gap for each in checks if each.gap is not None]
     if len(gaps) < len(checks):
         return f"{opening} confirmed the calculation."
-    points = wording.percentage_points(max(np.ceil(1000 * max(gaps)), 1) / 1000)
+    falls_short = any(each.shows_error and (each.gap or 0) < 0 for each in checks)
+    largest = -min(gaps) if falls_short else max(map(abs, gaps))
+    points = wording.percentage_points(max(np.ceil(1000 * largest), 1) / 1000)
+    if falls_short:
+        measure = wording.article(wording.aim_label(solution))
+        return f"{opening} gave {measure} up to {points} below that of the usual formula."
     return f"{opening} gave the computed {wording.aim_label(solution)} to within {points}."

@@ -16,7 +16,7 @@ from designkit.solving.solution import Solution
 
 _FIGURE = re.compile(r"(over |under |[->])?(\d|$)|none$")
 _SIZES = ("clusters1", "clusters2", "events", "n", "n1", "n2", "n_per_group", "n_total", "n_stable")
-_ANSWERS = (*_SIZES, "n_enrolled", "power", "power_lower", "power_upper")
+_ANSWERS = (*_SIZES, "clusters_enrolled", "n_enrolled", "power", "power_lower", "power_upper")
 _PROBABILITIES = (  # prefixes
     "power",
     "assurance",

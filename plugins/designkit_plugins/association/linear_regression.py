@@ -137,7 +137,8 @@ class LinearRegression(FTest):
             hypotheses=("every tested coefficient is 0", "at least one is not"),
             phrases=(
                 "an effect size of f-squared = {value f2} for " + tested,
-                "an increase in R-squared of {value r_squared_added}{for_outcome} from " + tested,
+                "an increase in R-squared of {value r_squared_added}{for_outcome} on adding "
+                f"{{name treatment|the terms of interest}} ({tested})",
                 "a model with {value predictors} predictors in all",
                 "an R-squared of {value r_squared_others} for the other predictors",
             ),

@@ -1,6 +1,6 @@
 """Phrases for a protocol that several tests share."""
 
-from designkit import Numbers
+from designkit import Numbers, Trial
 
 # It follows a ratio in a regression on one continuous predictor.
 PER_SD = "{for_outcome} per standard deviation of {name treatment|the predictor}"
@@ -32,9 +32,12 @@ def predictor_phrases(r_squared: Numbers) -> tuple[str, ...]:
     return (others if r_squared else "", "a normally distributed predictor")
 
 
-def one_mean_phrases(*, paired: bool, measure: str = "mean") -> tuple[str, ...]:
+def one_mean_phrases(trial: Trial, *, paired: bool, measure: str = "mean") -> tuple[str, ...]:
     """Return the phrases for the keys of a test of one mean or median, or of paired differences."""
+    has_no_direction = paired and trial.two_sided and trial.null == 0
+    within = f"a {measure} difference within pairs of {{magnitude delta}}{{in_outcome}}"
     return (
+        within if has_no_direction else "",
         f"a {measure} of {{value mu}}{{for_outcome}} against a reference value of {{value mu0}}",
         f"a {measure} of {{value mu}}{{for_outcome}}",
         "a standardised difference of {value effect_size}{in_outcome}",

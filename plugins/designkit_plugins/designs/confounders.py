@@ -86,8 +86,7 @@ class Confounders(protocols.ChangesSample, protocols.DescribedDesign, protocols.
             text += ", and the SD to be the residual one, which the confounders leave."
         else:
             text += ", and the confounders to affect the outcome little."
-            text += " A strong one can lower a power of 80% to 67%."
-            remedy = "Allow more for it."
+            remedy = "Allow more for a strong one, which can lower the power from 0.80 to 0.67."
         yield dk.Notice(True, text, kind="assumption", remedy=remedy)
         text = "The exposure is that of whole clusters, so {key r_squared_others} is between them."
         yield dk.Notice(trial.seen.sample.is_clustered, text, kind="assumption")
@@ -137,6 +136,8 @@ class Confounders(protocols.ChangesSample, protocols.DescribedDesign, protocols.
             f"{100 * self.r_squared_others:.4g}% of the variance of the exposure (a variance "
             f"inflation factor of {self._factor:.3g})."
         )
+        if dk.abilities(test).outcome_kind != "continuous":
+            details += " It assumes that they are only weakly related to the outcome."
         analysis = "{analysis}, adjusted for the confounders by linear regression"
         if self._fits_ratio(test, trial.seen):
             model = _MODELS[dk.abilities(test).outcome_kind]

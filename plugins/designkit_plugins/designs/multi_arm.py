@@ -237,7 +237,9 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
         if self.comparison_count == 1:
             return ""
         compared = "a treatment with the control" if self.comparisons == "control" else "two arms"
-        each = f"The {trial.aim.replace('_', '-')} is for each comparison of {compared}"
+        count, sides = f"{self.comparison_count:g}", "two-sided" if trial.two_sided else "one-sided"
+        measure = trial.aim.replace("_", "-")
+        each = f"The {measure} is for each of the {count} comparisons of {compared}"
         method = _METHODS[self.multiplicity]
         if not method and not aims_at_power(trial):
             return f"{each}, with no adjustment for multiplicity."
@@ -255,8 +257,8 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
         if self._may_exceed_level(trial):
             provided = ", if no two treatments lie past opposite limits"
         return (
-            f"{each}, at a level of {100 * trial.seen.alpha:.3g}%. {method} keeps {{level}} over "
-            f"all comparisons{provided}."
+            f"{each}, at a {sides} level of {100 * trial.seen.alpha:.3g}%. {method} keeps "
+            f"{{level}} over all comparisons{provided}."
         )
 
     @property

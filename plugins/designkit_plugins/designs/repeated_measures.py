@@ -319,7 +319,7 @@ class RepeatedMeasures(
             compared += use.get(self.baseline_use or "", "")
         pairs = "any two measurements"
         if self.structure == "ar1":
-            pairs = "neighbouring visits, falling with their distance"
+            pairs = "consecutive measurements (first-order autoregressive)"
         factor = self.variance_factor(trial.seen.sample.groups[0].design_effect)
         details = (
             f"{{Outcome}} is measured {times}, with an assumed correlation of "

@@ -77,7 +77,7 @@ class _Area(protocols.Described, protocols.Estimates, protocols.Simulated):
         values = {"auc": self.auc, "other": 1 - self.auc}
         yield dk.Notice(self.auc < 0.5, text, values=values, kind="check", remedy=remedy)
 
-    def _words(self, name: str) -> dk.Words:
+    def _words(self, name: str, trial: Trial) -> dk.Words:
         """Describe the analysis of this name, and the variance formula, for a protocol."""
         method, reference = _METHODS[self.method]
         area = "an area under the ROC curve of {value auc}{for_outcome}"
@@ -87,7 +87,11 @@ class _Area(protocols.Described, protocols.Estimates, protocols.Simulated):
             method,
             references=(reference, _DELONG),
             members=members,
-            phrases=(area + " against a null value of {value auc0}", area),
+            phrases=(
+                area + " against a null value of {value auc0}",
+                area,
+                "normal scores with the same spread in both groups" if trial.simulation else "",
+            ),
             notes="Each {subject} has one score, and a true status that is known without error. A "
             "simulation draws normal scores, with the same spread in both groups.",
         )
@@ -126,7 +130,7 @@ class RocEstimate(_Area):
 
     def words(self, trial: Trial) -> dk.Words:
         """Return the report's description of DeLong's interval for the area."""
-        return self._words("DeLong interval")
+        return self._words("DeLong interval", trial)
 
 
 @attrs.frozen
@@ -178,7 +182,7 @@ class Roc(_Area, protocols.Searched):
 
     def words(self, trial: Trial) -> dk.Words:
         """Return the report's description of DeLong's test of the area."""
-        return self._words("DeLong test")
+        return self._words("DeLong test", trial)
 
 
 def placement_scores(data: Array, first: Array, present: Array, null: Array) -> dk.Scores:

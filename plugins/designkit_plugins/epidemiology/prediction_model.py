@@ -162,7 +162,7 @@ class PredictionModel(protocols.Described, protocols.Simulated):
         ]
         if self.events_per_parameter is None:
             sentences.append(
-                "The three criteria of Riley and colleagues require "
+                "Three criteria of Riley and colleagues require "
                 f"{found['n_for_shrinkage']:,} {{subjects}} for a shrinkage factor of at least "
                 f"{answer.figure(float(self.shrinkage), 4)}, {found['n_for_optimism']:,} for an "
                 f"optimism of at most {OPTIMISM:g} in Nagelkerke's R-squared, and "

@@ -108,7 +108,7 @@ class TMean(OneMean):
             references=(OWEN,) if exact and self.plausible_range() is None else (OWEN, _WONG),
             subjects="pairs" if self.paired else "subjects",
             summaries="means",
-            phrases=one_mean_phrases(paired=self.paired),
+            phrases=one_mean_phrases(trial, paired=self.paired),
             notes="{Outcome} is taken to be normally distributed.",
         )
 

@@ -253,12 +253,14 @@ class TwoSample(drawing.FromTotals, formulas.MeanTest, SdByGroup):
         variance = "" if trial.uneven else variances.get(self.method, "")
         notes = f"{{Outcome}} is taken to be normally distributed{variance}."
         means = dict(zip(("mu1", "mu2"), self.group_moments().means, strict=True))
-        lower = "{trial in|among} {group1}"
+        lower, gap = "{trial in|among} {group1}", "the mean expected in {group2}"
+        if self.effect_size is not None and self.sd is None:
+            gap = "the difference and the standard deviation behind the standardised difference"
         known = {key: mean for key, mean in means.items() if not np.isnan(mean)}
         return dk.Words(
             *_WORDS["welch" if self.t_based and trial.uneven else self.method],
             references=(OWEN,) if self.t_based else (),
-            gaps=() if known else ("the mean expected in {group2}",),
+            gaps=() if known else (gap,),
             implied={key: mean for key, mean in known.items() if getattr(self, key) is None},
             summaries="means",
             equal_variances=self.method != "welch",

@@ -72,7 +72,7 @@ class ZMean(OneMean):
             "paired z test" if self.paired else "one-sample z test",
             "the normal distribution",
             references=(_GREGORY,),
-            phrases=one_mean_phrases(paired=self.paired),
+            phrases=one_mean_phrases(trial, paired=self.paired),
             notes="The standard deviation is taken as known.",
             subjects="pairs" if self.paired else "subjects",
             summaries="means",

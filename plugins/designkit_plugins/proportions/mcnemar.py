@@ -298,7 +298,10 @@ class McNemar(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic):
 
     def words(self, trial: Trial) -> dk.Words:
         """Return the report's description of McNemar's test, exact or by Connor's formula."""
-        name, method = "McNemar test", "Connor's normal approximation"
+        name, method = (
+            "McNemar test (without continuity correction)",
+            "Connor's normal approximation",
+        )
         if self.sawtoothed:
             name, method = "exact McNemar test", "enumeration over the number of discordant pairs"
         first, second = (

@@ -242,6 +242,7 @@ class RankSum(BuiltinTest, OwnStatistic):
                 "{Outcome} is taken to be normal, with the same spread in both groups. The margin "
                 "is a shift, which is taken from the values of {group1} before they are ranked."
             )
+        is_normal = self.effect_size is not None or trial.simulation
         return dk.Words(
             "Wilcoxon-Mann-Whitney test",
             "Noether's formula",
@@ -252,7 +253,7 @@ class RankSum(BuiltinTest, OwnStatistic):
                 "that a value from {group1} exceeds one from {group2}",
                 "a shift of {value delta}{in_outcome}",
                 "a normally distributed outcome with a standard deviation of {value sd}",
-                "a normally distributed outcome" if self.effect_size is not None else "",
+                "a normally distributed outcome" if is_normal and self.sd is None else "",
             ),
             notes=notes,
         )

@@ -243,7 +243,7 @@ class SignedRank(_Differences):
             method,
             references=_REFERENCES,
             subjects="subjects" if is_one_sample else "pairs",
-            phrases=one_mean_phrases(paired=not is_one_sample, measure="median"),
+            phrases=one_mean_phrases(trial, paired=not is_one_sample, measure="median"),
             notes="The differences are taken to be normally distributed, with no ties or zeros.",
         )
 

@@ -248,10 +248,7 @@ class OneArmSurvival(
 
     def words(self, trial: Trial) -> dk.Words:
         """Return the report's wording of the test, Wu's formula and the assumed survival."""
-        notes = (
-            "The reference is taken to be known without error. The ratio of the medians is the "
-            "inverse of the hazard ratio against it."
-        )
+        notes = "The reference is taken to be known without error."
         if trial.sequential and not self.look_times:
             notes += " Each look is on the date at which its share of the events is expected."
         times = ("accrual_time", "follow_up", "dropout_hazard")

@@ -18,6 +18,7 @@ from designkit_plugins.interim.shared.phrases import (
     ordinal,
 )
 
+_NEAR = 0.02  # a z this near to a boundary is pointed out, as one more result could cross it
 _UNPLANNED = "This analysis is not one of the planned looks, so no boundary applies to it."
 _COMBINED = (
     "As the size was re-estimated, the stages are combined with their planned weights (the "
@@ -156,6 +157,7 @@ class Look(NamedTuple):
         named = [
             f"the {f'{self.rules.binding} ' if stop == 'futility' else ''}"
             + self.rules.sides.boundary(stop, f"boundary of {bound:{form}}")
+            + (" (to which it is very close)" if 0 < abs(value - bound) < _NEAR else "")
             for stop, bound in bounds.items()
         ]
         if len(named) != 1:
