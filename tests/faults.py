@@ -115,7 +115,18 @@ def _ranges(results):
     for key, value in results[0].outputs.items():
         if isinstance(value, int):
             counts = [each.outputs.get(key) or 0 for each in results]
-            yield f"from {min(counts):,} to {max(counts):,} "
+            yield from (f"{x} {min(counts):,} to {max(counts):,} " for x in ("from", "in"))
+
+
+def _without_range_of_answers(text, results):
+    """Remove the sentence on the range of the unknown, if it gives the rows' least and greatest."""
+    found = re.search(r"It ranges from (-?[\d.e-]*\d)\D* to (?:over )?(-?[\d.e-]*\d)", text)
+    answers = sorted(each.outputs.get(each.solved, 0) for each in results)
+    shown = [float(x) for x in found.groups()] if found else [np.nan]
+    is_true = np.allclose(shown, answers, rtol=0.01) or np.allclose(
+        shown, np.multiply(100, answers), rtol=0.01, atol=0.1
+    )
+    return text.replace(found[0], "") if is_true else text
 
 
 def _allocation(result):
@@ -136,6 +147,7 @@ def untrue_of_a_row(keys, key, values, paragraph):
         text = paragraph(keys | {key: values})
         for true_range in _ranges(results):
             text = text.replace(true_range, "")
+        text = _without_range_of_answers(text, results)
         for row, result in zip(rows, results, strict=True):
             given = (x for x in result.inputs.values() if isinstance(x, int | float | list))
             own = " ".join(f"{x:g} {100 * x:g}" for each in given for x in np.ravel(each))
