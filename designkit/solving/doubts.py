@@ -100,14 +100,19 @@ def width_doubts(study: Study) -> Iterator[Notice]:
 
 
 def simulation_remedy(model: Model, row: Columns) -> str:
-    """Return the sentence that offers `power_by: simulation`; "" if the study cannot be drawn."""
+    """Return the sentence that offers `power_by: simulation`; "" if that would be refused.
+
+    A plugin declines to draw a study only when it is asked to, so with designs one run is tried.
+    """
     study = model.study(row)
     if not (study.abilities.can_simulate and "power_by" in model.catalogue.simulation_keys):
         return ""
     if study.layers:
-        from designkit.solving.simulation.runner import is_drawable
+        from designkit.solving.simulation.simulator import Simulator
 
-        if not is_drawable(study):
+        try:
+            Simulator(model, seed=0).estimate(row, runs=1)
+        except Exception:  # a plugin's faulty simulation must not cost the answer of its formula
             return ""
     return "To verify or correct the answer by simulation, {add power_by: simulation}."
 

@@ -174,13 +174,6 @@ def test_an_answer_depends_on_its_seed_and_on_nothing_around_it(cli_results, wri
     assert dk.solve(**SIMULATED | {"delta": [4, 5]}).outputs["power"][1] == alone["power"]
 
 
-def test_a_simulation_is_offered_without_running_one(monkeypatch):
-    monkeypatch.delattr("designkit.solving.simulation.runner.Runner")
-    keys = {"test": "two-proportions", "p1": 0.3, "p2": 0.5, "power": 0.9, "design": "cluster"}
-    (doubt,) = dk.solve(**keys, icc=0.03, cluster_size=50).notices
-    assert "power_by: simulation" in doubt.remedy
-
-
 def test_the_remedy_of_a_doubt_gives_the_size_of_the_real_analysis():
     keys = {"test": "two-proportions", "p1": 0.3, "p2": 0.5, "power": 0.9, "design": "cluster"}
     keys |= {"icc": 0.03, "cluster_size": 50}

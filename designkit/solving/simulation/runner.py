@@ -10,7 +10,6 @@ import numpy as np
 from numpy.random import Generator
 
 from designkit.contract import released
-from designkit.contract.cohort import MOST_SUBJECTS
 from designkit.contract.protocols import Named, Statistic
 from designkit.contract.trial import Trial
 from designkit.numerics.arrays import Array
@@ -266,26 +265,3 @@ class Runner:
         if np.all(here == there):
             return None
         return Estimate(here * step / (here - there), step / (here - there), None)
-
-
-def is_drawable(study: Study) -> bool:
-    """Return whether the test and the designs declare all that a simulation of the study needs.
-
-    Nothing is drawn, so a plugin may still decline its part for these keys.
-    """
-    layers, owner = study.layers, study.owner
-    if study.abilities.simulated or (len(layers) == 1 and layers[0][0].simulate):
-        return True
-    is_interval, is_joint = owner and owner[0].judge_estimates, owner and owner[0].simulate_outcomes
-    if owner and not (is_interval or is_joint or owner[0].simulate_stopping):
-        return False
-    needs_subjects = is_joint or (is_interval and len(layers) > 1)  # the aim is itself a layer
-
-    def can_draw(drawer: Drawer) -> bool:
-        if is_interval and drawer.causes.is_mixed:  # as in `Runner.estimate`
-            return False
-        if drawer.needs_only_the_test and not needs_subjects:
-            return True
-        return drawer.has_methods and not drawer.causes.trusted and drawer.rows <= MOST_SUBJECTS
-
-    return all(can_draw(Drawer(each)) for each in (study, *study.outcomes.values()))

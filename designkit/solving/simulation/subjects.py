@@ -71,12 +71,6 @@ class Drawer:
         return float(counts[0] * sample.treatments * sample.equal_groups + sum(counts[1:]))
 
     @property
-    def has_methods(self) -> bool:
-        """Whether the test has the methods to draw and to score these subjects or clusters."""
-        abilities = self.truth.abilities
-        return bool(abilities.score_subjects and (abilities.draw_subjects or self.by_cluster_means))
-
-    @property
     def needs_only_the_test(self) -> bool:
         """Whether the designs leave nothing to draw that the test's own simulation lacks."""
         found, truth = self.causes, self.truth
@@ -91,9 +85,9 @@ class Drawer:
         Raise `InvalidInputError` above `MOST_SUBJECTS`.
         """
         rng = own or shared
-        if not self.has_methods:
+        abilities, sample = self.truth.abilities, self.causes.sample
+        if not (abilities.score_subjects and (abilities.draw_subjects or self.by_cluster_means)):
             return None
-        sample = self.causes.sample
         Cohort.check_drawable(self.rows)
         if (made := self._draw_cohort(shared, runs)) is None:
             return None
