@@ -43,14 +43,16 @@ def true_level(keys):
         {"method": "unpooled", "alternative": "two-sided", "alpha": 0.01},
         {"method": "arcsine", "alternative": "greater", "n1": 240, "n2": 130, "p2": 0.12},
         {"method": "pooled", "alternative": "greater", "alpha": 0.005},
+        {"method": "pooled", "alternative": "two-sided", "alpha": 0.05}
+        | {"p1": 0.8, "p2": 0.5, "n1": 25, "n2": 25},
         {"method": "unpooled", "alternative": "less", "p1": 0.1, "n1": 160, "margin": 0.05},
         {"method": "unpooled", "alternative": "equivalence", "p1": 0.12, "n1": 150, "margin": 0.06},
         {"method": "unpooled", "alternative": "greater", "n1": 900, "scale": "ratio", "margin": 2},
     ],
 )
-def test_a_doubt_gives_the_enumerated_level(keys):
+def test_a_doubt_gives_the_true_level(keys):
     keys = UNEQUAL | {"alpha": 0.001} | keys
-    assert stated_levels(dk.solve(**keys)) == pytest.approx([true_level(keys)], rel=0.01)
+    assert stated_levels(dk.solve(**keys)) == pytest.approx([true_level(keys)], rel=0.03)
 
 
 def test_a_study_has_a_doubt_if_and_only_if_its_level_is_high():
@@ -69,9 +71,9 @@ def test_a_study_has_a_doubt_if_and_only_if_its_level_is_high():
         result, ratio = dk.solve(**keys), true_level(keys) / keys["alpha"]
         checked.append(bool(stated_levels(result)))
         if checked[-1]:
-            assert ratio > 1.15, keys
+            assert ratio > 1.1, keys
         elif "doubt" not in result.warning_kinds:
-            assert ratio < 1.3, keys
+            assert ratio < 1.2, keys
     assert 0 < sum(checked) < len(checked)
 
 

@@ -25,7 +25,7 @@ from designkit_plugins.proportions.scales import SCALES, binomial_se
 from designkit_plugins.proportions.true_level import Tail
 
 FISHER_LIMIT = 10_000  # subjects in all
-_WORTH_ENUMERATING = 1.1  # a rough level over alpha; halfway to the ratio that is doubted
+_HIGH_LEVEL = 1.2  # over alpha; a level that cannot pass this is not summed
 _NAMES = {
     "pooled": "z test of two proportions with pooled variance",
     "unpooled": "z test of two proportions with unpooled variance",
@@ -405,18 +405,17 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
         where = where & (first.variance == 1) & (second.variance == 1)
         control, scale, z = self.shares()[1], self.scale_name, trial.critical_z
         sizes = np.round(first.subjects), np.round(second.subjects)
-        tails = {
-            sign: Tail(SCALES[scale].first(control, null), control, *sizes, null, z)
-            for sign, null in trial.tails()
-        }
+        tails = {}
+        for sign, null in trial.tails():
+            treated = SCALES[scale].first(control, null)
+            weight = SCALES[scale].slope(control) / SCALES[scale].slope(treated)
+            tails[sign] = Tail(treated, control, *sizes, null, z, weight)
         combined = np.fmax if trial.alternative == "equivalence" else np.add
         rough = (
-            tail.screening_level(sign, self.method, tail.null if scale == "ratio" else 1.0)
+            tail.screening_level(sign, self.method, (scale == "odds") & self._has_margin(tail.null))
             for sign, tail in tails.items()
         )
-        may_be_high = reduce(combined, rough) > _WORTH_ENUMERATING * trial.alpha
-        if scale == "odds":  # the series is not that of a log odds ratio
-            may_be_high = may_be_high | self._has_margin(trial.tails()[0][1])
+        may_be_high = reduce(combined, rough) > _HIGH_LEVEL * trial.alpha
         if not np.count_nonzero(where := where & may_be_high):
             return
         levels = (
@@ -427,8 +426,8 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
         if trial.sequential or trial.sample.covariates:
             reason += " Suppose that there is one analysis, without covariates."
         other = "pooled" if self.method in ("unpooled", "arcsine") else "fisher"
-        level = reduce(combined, levels)
-        yield dk.Notice.about_level(trial, level, reason, instead=_method_choices(other))
+        level, instead = reduce(combined, levels), _method_choices(other)
+        yield dk.Notice.about_level(trial, level, reason, accuracy="close", instead=instead)
 
     def _z_of(self, sign: int, p1: Array, p2: Array, n1: Array, n2: Array, null: Array) -> Array:
         """Return the z statistic of observed proportions, for a test of the side ``sign``."""
