@@ -6,7 +6,6 @@ is still at risk, which the counts do not tell. A normal approximation gives the
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +19,7 @@ from designkit_plugins.proportions.binomial import counts_around_mean
 
 _STEPS_EACH_WAY, _STEPS_PER_SD = 14, 3  # of the counts that are summed, from their mean
 _BOUNDARY_STEPS = 4  # of the iteration for the estimate that is just significant
+_MOST_EXTRAPOLATED = 3  # a parabola is followed this many times as far as its outer points
 _LARGEST_LOG_RATIO = 6.0  # reached where no estimate is significant
 
 
@@ -41,19 +41,31 @@ def wald_power(test: Any, seen: Trial, odds: Numbers) -> Array:
     if dk.abilities(test).outcome_kind != "time-to-event" or not seen.sample.subjects_known:
         return by_counts
     ratio = test.effect().value
-    if ask(test, CoxModel.cox_information_at, seen, ratio) is None:
+    if (at_one := ask(test, CoxModel.cox_information_at, seen, np.ones_like(ratio))) is None:
         return by_counts * np.nan
     first, second = _events(test, seen, ratio)
+    true = np.log(ratio)
 
-    def from_counts(hazard_ratio: Array) -> Array:
+    def from_counts(log_ratio: Array) -> Array:
         """Return the information as the sum over counts takes it, with no depletion."""
-        share = share_at(hazard_ratio / ratio, first / second)
+        share = share_at(np.exp(log_ratio - true), first / second)
         return (first + second - 1) * share * (1 - share)
 
-    real, assumed = (
-        _normal_power(information, np.log(ratio), seen, odds)
-        for information in (partial(test.cox_information_at, seen), from_counts)
+    # The real information is slow to find, and its ratio to that one is smooth. So the log of that
+    # ratio is a parabola, from no effect to the true one or, if further, one just significant.
+    reach = np.copysign(np.maximum(np.abs(true), seen.critical_z / np.sqrt(at_one)), true)
+    near = np.log(at_one / from_counts(0 * reach))
+    middle, far = (
+        np.log(test.cox_information_at(seen, np.exp(x)) / from_counts(x))
+        for x in (reach / 2, reach)
     )
+
+    def with_depletion(log_ratio: Array) -> Array:
+        x = np.clip(2 * log_ratio / reach - 1, -_MOST_EXTRAPOLATED, _MOST_EXTRAPOLATED)
+        parabola = middle + x * (far - near) / 2 + x**2 * ((far + near) / 2 - middle)
+        return from_counts(log_ratio) * np.exp(parabola)
+
+    real, assumed = (_normal_power(x, true, seen, odds) for x in (with_depletion, from_counts))
     return np.clip(by_counts + real - assumed, 0, 1)
 
 
@@ -73,13 +85,13 @@ def _normal_power(
 ) -> Array:
     """Return a Cox regression's power, for a normal estimate of the ``true`` log hazard ratio.
 
-    ``information`` gives the unadjusted information, as a function of the estimated ratio.
+    ``information`` gives the unadjusted information, as a function of the estimated log ratio.
     """
     events = np.asarray(seen.sample.events)
 
     def standard_error(log_ratio: Array) -> Array:
         """Return the adjusted estimate's standard error, if the estimate has this value."""
-        crude = 1 / information(np.exp(log_ratio))
+        crude = 1 / information(log_ratio)
         return np.sqrt(crude + _added_variance(seen, odds, crude, events))
 
     def tail(sign: int, null: Array) -> Array:
