@@ -50,11 +50,16 @@ def draw_study(rng):
 
 
 def errors_of(count, seed):
-    """Return each study's error in the formula's figure, and in the doubt's if it has one."""
+    """Return each study's error in the formula's figure, and in the doubt's if it has one.
+
+    A study whose doubt gives no figure is left out.
+    """
     rng, errors = np.random.default_rng(seed), []
     for keys, real in (draw_study(rng) for _ in range(count)):
         result = dk.solve(**keys)
         figures = [x.figures["better"] for x in result.notices if "better" in (x.figures or ())]
+        if "doubt" in result.warning_kinds and not figures:
+            continue
         errors.append([result.outputs["power"], [result.outputs["power"], *figures][-1]] - real)
     return np.abs(errors).T
 
@@ -64,3 +69,16 @@ def test_a_doubt_corrects_schoenfelds_formula():
     assert np.quantile(formula, 0.9) > 0.04
     assert np.quantile(doubted, 0.9) < 0.03
     assert doubted.mean() == pytest.approx(0, abs=0.012)
+    assert doubted.max() < 0.05
+
+
+def test_no_figure_is_given_where_single_events_decide_the_test():
+    # A trial with these results had a conditional power of 0.84; the implied split gives 0.71.
+    keys = {"test": "conditional-power", "endpoint": "log-rank", "hazard_ratio": 0.549}
+    keys |= {"events": 78, "n_total": 1560, "ratio": 0.5, "alternative": "less", "alpha": 0.025}
+    keys |= {"assume": "planned"}
+    result = dk.solve(**keys, events_interim=57, hazard_ratio_interim=0.53)
+    (doubt,) = (x for x in result.notices if x.kind == "doubt")
+    assert doubt.figures == {"count": 21}
+    by_group = dk.solve(**keys, events1_interim=12, events2_interim=45)  # as its remedy says
+    assert all("better" in x.figures for x in by_group.notices if x.kind == "doubt")

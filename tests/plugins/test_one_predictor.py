@@ -11,7 +11,6 @@ ADJUSTED = {"r_squared_others": 0.4}
 # Powers from a simulation apart from designkit: 6,000 fits each, with censoring at a fixed time.
 SMALL_STUDIES = [
     (COX | ADJUSTED | {"n": 80, "event_probability": 1}, 0.741),
-    (COX | {"hazard_ratio": 2, "n": 55, "event_probability": 0.3}, 0.753),
     (COX | ADJUSTED | {"hazard_ratio": 2, "events": 52, "alpha": 0.01}, 0.794),
     (POISSON | {"rate_ratio": 1.5, "n": 24, "rate": 1, "exposure": 2}, 0.740),
     (POISSON | ADJUSTED | {"rate_ratio": 2, "n": 91, "rate": 0.3}, 0.770),
@@ -24,6 +23,21 @@ def test_a_small_study_is_doubted_and_simulated_with_its_real_power(keys, real):
     (better,) = (x.figures["better"] for x in result.notices if "better" in (x.figures or ()))
     assert better == pytest.approx(real, abs=0.02)
     assert result.outputs["simulated_power"] == pytest.approx(real, abs=0.035)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        COX | {"hazard_ratio": 3.4, "events": 7},  # 0.08 when simulated; the figure would be 0.39
+        POISSON | {"rate_ratio": 2.5, "n": 20, "rate": 0.5},
+        {"test": "log-rank", "hazard_ratio": 0.091, "n1": 6, "n2": 18, "event_probability": 0.95}
+        | {"design": "confounders", "alpha": 0.01}
+        | ADJUSTED,  # 0.32 when simulated; the figures would be 0.52 and 0.62
+    ],
+)
+def test_few_events_get_the_rule_of_thumb_and_no_other_power(keys):
+    (doubt,) = (x for x in dk.solve(**keys).notices if x.kind == "doubt")
+    assert set(doubt.figures) == {"count", "minimum"}
 
 
 @pytest.mark.parametrize(

@@ -96,15 +96,20 @@ class NormalPredictor(BuiltinTest):
             f"test {self.two_group_test}."
         )
         yield dk.Notice(True, text, kind="assumption", remedy=remedy)
+        reason = "The normal approximation is doubtful with {count:.3g} events."
+        few = dk.Notice.about_count(self.expected_events(trial), "events", reason)
         if aims_at_power(trial):
+            # With few events in the real sample, the finite-sample power is inaccurate too.
+            real = self.expected_events(trial) * np.maximum(trial.variance_factor, 1)
+            holds = real >= few.values["minimum"]
+            claimed, better = self.power(trial), self.wald_power(trial)
             yield dk.Notice.about_power(
-                trial, self.power(trial), self.wald_power(trial), self.doubt_reason, error="either"
+                trial, claimed, better, self.doubt_reason, error="either", where=holds
             )
         else:
             widening = self.mean_standard_error(trial) * np.sqrt(self.information(trial))
             yield dk.Notice.about_width(widening, self.doubt_reason)
-        reason = "The normal approximation is doubtful with {count:.3g} events."
-        yield dk.Notice.about_count(self.expected_events(trial), "events", reason)
+        yield few
 
     def draw_predictors(self, subjects: int, rng: Generator, runs: int) -> Array:
         """Draw the tested predictor and any other one, as (runs, predictors, subjects)."""

@@ -92,7 +92,10 @@ class Confounders(protocols.ChangesSample, protocols.DescribedDesign, protocols.
         yield dk.Notice(trial.seen.sample.is_clustered, text, kind="assumption")
         reason = "Hsieh's factor is for a large study, whose groups are alike in size or variance."
         fitted = self._as_fitted(test, trial.seen)
-        doubt = adjustment.sharpest_doubt(test, trial.seen, fitted, reason, error="either")
+        events, holds = trial.seen.sample.events, np.ones((), dtype=bool)
+        if aims_at_power(trial.seen) and events is not None:  # with few, the test warns of that
+            holds = ~np.asarray(dk.Notice.about_count(events, "ranked-events", "").where)
+        doubt = adjustment.sharpest_doubt(test, trial.seen, fitted, reason, "either", where=holds)
         is_fitted = self._fits_ratio(test, trial.seen)
         if not (aims_at_power(trial.seen) and is_fitted.any()):
             yield doubt
@@ -100,7 +103,9 @@ class Confounders(protocols.ChangesSample, protocols.DescribedDesign, protocols.
         wald = wald_power(test, trial.seen, self._factor - 1)
         better = np.where(is_fitted & ~np.isnan(wald), wald, doubt.values["better"])
         claimed = test.power(trial.seen)
-        yield dk.Notice.about_power(trial.seen, claimed, better, reason, error="either")
+        yield dk.Notice.about_power(
+            trial.seen, claimed, better, reason, error="either", where=holds
+        )
 
     def _as_fitted(self, test: dk.Test, seen: Trial) -> Trial:
         """Return the trial with the variance of the real regression, in place of Hsieh's factor.

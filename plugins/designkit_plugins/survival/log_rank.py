@@ -612,9 +612,13 @@ class LogRank(
         return dk.Notice.about_power(trial, claimed, better, reason, values={"chance": chance})
 
     def _doubts(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Warn where events are few, or a more accurate formula gives another power or width."""
+        """Warn where events are few, or a more accurate formula gives another power or width.
+
+        With few events no other power is given, as those formulas are then inaccurate too.
+        """
         text = "The normal approximation is doubtful with {count:.0f} events."
-        yield dk.Notice.about_count(np.asarray(trial.sample.events), "ranked-events", text)
+        few = dk.Notice.about_count(np.asarray(trial.sample.events), "ranked-events", text)
+        yield few
         if not aims_at_power(trial):
             se = np.sqrt(self._cox_variance(trial))
             ratio, factor = se * np.sqrt(self.information(trial)), np.exp(trial.critical_z * se)
@@ -625,11 +629,14 @@ class LogRank(
                 ratio, reason, values={"factor": factor}, instead=[{"method": "integral"}]
             )
         elif self.method != "integral":
-            yield self._uneven_split_doubt(trial)
+            doubt = self._uneven_split_doubt(trial)
+            yield attrs.evolve(doubt, where=doubt.where & ~few.where)
         elif np.any(self._keeps_unit_variance(trial)):
             better = self._integral_power(trial, own_variance=True)
             reason = "The formula takes the statistic's variance under the null."
-            yield dk.Notice.about_power(trial, self.power(trial), better, reason, error="either")
+            yield dk.Notice.about_power(
+                trial, self.power(trial), better, reason, error="either", where=~few.where
+            )
 
     def _followed_alike(self, trial: Trial) -> Self:
         """Return the test with the survival curves that `event_probability` implies at one time."""

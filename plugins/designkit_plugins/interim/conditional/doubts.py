@@ -22,6 +22,7 @@ from designkit_plugins.interim.conditional.simulation import SAME_ANALYSIS
 # to enumerations, whose range is not recorded.
 _SMOOTH_ONE, _SMOOTH_TWO, _SMOOTH_PAIRS, _SMOOTH_EVENTS = 100, 40, 15, 64
 _SETTLED = 0.002  # a conditional power this near to 0 or 1 is not worth an enumeration
+_MOST_ROUNDING_ERROR = 0.04  # from whole events; with its other errors, a figure is within 0.05
 # The next three are rules of thumb. No derivation or range is recorded for them.
 _FEWEST_TO_COME = 8  # subjects; with fewer, the final t is too skewed for its mean and variance
 _ALLOCATION_CHANGE = 1.4  # the factor by which the allocation ratio may change without a doubt
@@ -163,20 +164,13 @@ def _own_test_doubt(test: Forecaster, trial: Trial, power: Array) -> dk.Notice:
 
 def _event_split_doubt(test: Forecaster, split: Split, trial: Trial, power: Array) -> dk.Notice:
     """Return a doubt where enumerating the future events by group gives a different power."""
-    exact = _power_of_every_split(test, split, trial, True)
-    text = "Exact enumeration of the remaining events"
-    return dk.Notice.about_conditional_power(power, exact, text, exact=True)
-
-
-def _power_of_every_split(
-    test: Forecaster, split: Split, trial: Trial, where: Array | bool
-) -> Array:
-    """Return conditional power by enumeration; NaN outside ``where``, and for many events."""
     share = test.future_event_share(test.assume, split, trial)
     weight = np.add(*split.posterior) if test.assume == "predictive" else enumeration.KNOWN
     few = (trial.events - split.events) * share * (1 - share) < _SMOOTH_ONE
     events = enumeration.Binomial(split.share, split.events, trial.events, share, weight)
-    return enumeration.power_of_score(test, trial, events, few & where, weighted=test.is_weighted)
+    exact = enumeration.power_of_score(test, trial, events, few, weighted=test.is_weighted)
+    text = "Exact enumeration of the remaining events"
+    return dk.Notice.about_conditional_power(power, exact, text, exact=True)
 
 
 def _t_test_doubts(test: Forecaster, trial: Trial, power: Array) -> Iterator[dk.Notice]:
@@ -192,20 +186,32 @@ def _t_test_doubts(test: Forecaster, trial: Trial, power: Array) -> Iterator[dk.
 def _log_rank_doubts(test: Forecaster, trial: Trial, power: Array) -> Iterator[dk.Notice]:
     """Warn where the real log-rank test has another power, as its events split unevenly.
 
-    Rare events are enumerated. Where the subjects are unknown, events are taken to be rare, and
-    only a lower power is a reason for doubt.
+    No figure is given for few events, or where single ones decide the test.
+    Where the subjects are unknown, events
+    are taken to be rare, and only a lower power is a reason for a figure.
     """
     with_events = test.share_with_events(trial)
-    smooth = log_rank_forecast.conditional_power(test, trial, np.nan_to_num(with_events))
-    is_rare = ~(with_events > event_split.MOST_WITH_EVENTS)
-    unsettled = np.minimum(smooth, 1 - smooth) > _SETTLED
-    exact = _power_of_every_split(test, test.implied_split(trial), trial, is_rare & unsettled)
-    better = np.where(np.isnan(exact), smooth, exact)
+    event_share = np.nan_to_num(with_events)
+    better = log_rank_forecast.conditional_power(test, trial, event_share)
+    error = log_rank_forecast.rounding_error(test, trial, event_share, better)
+    text = "The normal approximation is doubtful with {count:.0f} events."
+    yield (few := dk.Notice.about_count(trial.events, "ranked-events", text, key="events"))
+    is_rough = error > _MOST_ROUNDING_ERROR
+    text = (
+        "With {count:.0f} events to come, one more or fewer in a group can decide the test, so "
+        "this may be off by over 0.05."
+    )
+    remedy = (
+        "If events are rare, give {key events1_interim} and {key events2_interim} for an exact "
+        "figure."
+    )
+    count = {"count": trial.events - test.now(trial).events}
+    yield dk.Notice(is_rough, text, "events_interim", count, kind="doubt", remedy=remedy)
     better = np.where(np.isnan(with_events), np.minimum(better, power), better)
-    text = "Where events are rare, they split between the groups as a binomial count. That"
-    yield dk.Notice.about_conditional_power(power, better, text, exact=True, where=is_rare)
     text = "The events split unevenly between the groups. Allowing for that"
-    yield dk.Notice.about_conditional_power(power, better, text, where=~is_rare)
+    if np.isnan(with_events).any():
+        text = "Rare events would split unevenly between the groups. Allowing for that"
+    yield dk.Notice.about_conditional_power(power, better, text, where=~(is_rough | few.where))
 
 
 def _regression_doubt(test: Forecaster, trial: Trial) -> dk.Notice:

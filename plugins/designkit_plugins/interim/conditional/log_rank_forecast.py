@@ -79,3 +79,24 @@ def conditional_power(test: Forecaster, trial: Trial, event_share: Array) -> Arr
     if test.assume == "trend":
         return power_at(observed)
     return power_at(test.theta(test.assume, look, trial) + 0 * observed)
+
+
+def rounding_error(test: Forecaster, trial: Trial, event_share: Array, power: Array) -> Array:
+    """Return the most by which whole events can move a smooth figure for the ``power``.
+
+    That is half the probability of the count in group 1 that just decides the test. A hazard ratio
+    or a z does not tell which way it goes. Where events are common, the score also depends on their
+    order, which smooths the steps.
+    """
+    seen = test.now(trial).events
+    rest, share = (
+        trial.events - seen,
+        test.future_event_share(test.assume, test.implied_split(trial), trial),
+    )
+    variance = rest * share * (1 - share)
+    # The expected count sums a Brownian bridge, divided by the number at risk.
+    per_subject = event_share / (trial.events - event_share * (seen + rest / 2))
+    smoothing = np.exp(-2 * np.pi**2 * variance * (rest * per_subject) ** 2 / 12)
+    if test.assume == "predictive":
+        variance = variance * trial.events / seen
+    return smoothing * np.exp(-(ndtri(power) ** 2) / 2) / np.sqrt(2 * np.pi * variance) / 2
