@@ -52,8 +52,8 @@ class Tail(NamedTuple):
         se = np.sqrt(first + second)
         third_cumulant = first * (1 - 2 * p1) / n1 - weight2 * second * (1 - 2 * p2) / n2
         skewness = sign * third_cumulant / (se * se * se)
-        slope = _ERROR_SLOPES.get(method, 0)
-        slope = np.where(of_log_odds, 1 / 2 - slope, slope)  # a logarithm bends as much as Wald's
+        usual = _ERROR_SLOPES.get(method, 0)
+        slope = np.where(of_log_odds, 1 / 2 - usual, usual)  # a logarithm bends as much as Wald's
         boundary = z + skewness * (slope * z**2 - (z**2 - 1) / 6)
         # A standard error that is estimated also lengthens both tails, as in Student's t.
         boundary -= slope * z**3 / 4 * (first / n1**2 + weight2**2 * second / n2**2) / se**4

@@ -619,6 +619,7 @@ class LogRank(
         text = "The normal approximation is doubtful with {count:.0f} events."
         few = dk.Notice.about_count(np.asarray(trial.sample.events), "ranked-events", text)
         yield few
+        enough = np.logical_not(few.where)
         if not aims_at_power(trial):
             se = np.sqrt(self._cox_variance(trial))
             ratio, factor = se * np.sqrt(self.information(trial)), np.exp(trial.critical_z * se)
@@ -630,12 +631,12 @@ class LogRank(
             )
         elif self.method != "integral":
             doubt = self._uneven_split_doubt(trial)
-            yield attrs.evolve(doubt, where=doubt.where & ~few.where)
+            yield attrs.evolve(doubt, where=doubt.where & enough)
         elif np.any(self._keeps_unit_variance(trial)):
             better = self._integral_power(trial, own_variance=True)
             reason = "The formula takes the statistic's variance under the null."
             yield dk.Notice.about_power(
-                trial, self.power(trial), better, reason, error="either", where=~few.where
+                trial, self.power(trial), better, reason, error="either", where=enough
             )
 
     def _followed_alike(self, trial: Trial) -> Self:
