@@ -41,7 +41,7 @@ class Cells(NamedTuple):
     height: int  # about how many rows there are
     rows: Iterable[NumberedRow]  # empty ones may be left out
     merged: list[MergedRange]
-    shows_percent: Callable[[int, int], bool]  # by row and column
+    shows_percent: Callable[[int, int], bool]  # whether a row and column shows 0.25 as 25%
     hidden: bool
 
 
@@ -74,6 +74,15 @@ def parse_xml(xml: bytes, start: Any = None, end: Any = None, text: Any = None) 
     parser.Parse(xml, True)
 
 
-def is_percent_format(code: str) -> bool:
-    """Return whether a number format shows a percentage. A quoted or escaped % does not."""
-    return "%" in re.sub(r'"[^"]*"|\\.', "", code)
+def percent_scale(code: str) -> int | None:
+    """Return the factor by which a number format multiplies, if it shows a % sign.
+
+    A quoted or escaped % is only text. After _ or *, it is only padding, and is not shown.
+    """
+    signs = [x for x in re.findall(r'"[^"]*"|[\\_*].|%', code) if "%" in x and x[0] not in "_*"]
+    return 100 if "%" in signs else 1 if signs else None
+
+
+def as_percentage(number: float) -> str:
+    """Return a number with a % sign. It never has three decimals, which look like thousands."""
+    return re.sub(r"(\.\d{3})$", r"\g<1>0", f"{number:.12g}") + "%"

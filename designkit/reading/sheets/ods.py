@@ -21,6 +21,7 @@ from designkit.reading.sheets.cells import (
     NumberedRow,
     Sheet,
     WorkbookError,
+    as_percentage,
     parse_xml,
 )
 
@@ -166,7 +167,12 @@ def _cell_value(attributes: dict[str, str], paragraphs: list[str]) -> Any:
     if attributes.get("calcext:value-type") == "error":
         return "".join(paragraphs) or "#ERROR"
     if kind in ("float", "percentage", "currency"):
-        return float(attributes["office:value"])
+        number, text = float(attributes["office:value"]), "".join(paragraphs)
+        if kind != "percentage" and "%" in text and (digits := re.search(r"\d*[.,]?\d+", text)):
+            shown = float(digits[0].replace(",", "."))  # its format may or may not multiply by 100
+            if abs(shown - abs(number)) < abs(shown - 100 * abs(number)):
+                return as_percentage(number)
+        return number
     if kind == "boolean":
         return attributes["office:boolean-value"].lower() in ("true", "1")
     if kind == "date":

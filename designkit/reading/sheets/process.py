@@ -7,7 +7,6 @@ For each `Request` that it receives, the process sends what `_messages` yields, 
 import gc
 import io
 import pickle
-import re
 import sys
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
@@ -22,6 +21,7 @@ from designkit.reading.sheets.cells import (
     NumberedRow,
     Sheet,
     WorkbookError,
+    as_percentage,
     column_letters,
     set_cell,
 )
@@ -114,8 +114,7 @@ def _with_percent_signs(
         beside = range(named[0], len(cells)) if named else ()
         for at in chain(columns, beside):
             if at < len(cells) and type(cells[at]) in (int, float) and shows_percent(row, at):
-                # Three decimals would look like thousands.
-                cells[at] = re.sub(r"(\.\d{3})$", r"\g<1>0", f"{100 * cells[at]:.12g}") + "%"
+                cells[at] = as_percentage(100 * cells[at])
         yield row, cells
 
 

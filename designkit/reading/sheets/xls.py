@@ -14,7 +14,8 @@ from designkit.reading.sheets.cells import (
     MergedRange,
     Sheet,
     WorkbookError,
-    is_percent_format,
+    as_percentage,
+    percent_scale,
 )
 
 # An xlsx file with a password is stored in the container of xls, in a stream of this name.
@@ -38,7 +39,9 @@ def sheets(content: bytes) -> list[Sheet]:
 
 def _load_sheet(book: Any, index: int) -> Cells:
     sheet = book.sheet_by_index(index)
-    rows = ([_cell_value(cell, book.datemode) for cell in row] for row in sheet.get_rows())
+    formats = {key: percent_scale(each.format_str or "") for key, each in book.format_map.items()}
+    scales = [formats.get(style.format_key) for style in book.xf_list]
+    rows = ([_cell_value(x, book.datemode, scales) for x in row] for row in sheet.get_rows())
     # A formula whose result is "" looks like one with no saved result. A row of nothing else was
     # filled down to wait for inputs, and is empty.
     rows = ([] if {*row} <= {UNSAVED, ""} else row for row in rows)
@@ -47,16 +50,17 @@ def _load_sheet(book: Any, index: int) -> Cells:
     ]
 
     def shows_percent(row: int, column: int) -> bool:
-        code = book.format_map.get(book.xf_list[sheet.cell_xf_index(row, column)].format_key)
-        return code is not None and is_percent_format(code.format_str or "")
+        return bool(scales[sheet.cell_xf_index(row, column)] == 100)
 
     return Cells(sheet.nrows, enumerate(rows), merged, shows_percent, sheet.visibility != 0)
 
 
-def _cell_value(cell: Any, datemode: int) -> Any:
+def _cell_value(cell: Any, datemode: int, percent_scales: list[int | None]) -> Any:
     """Return the Python value of an xlrd cell. An error becomes its text, such as #N/A."""
     if cell.ctype == xlrd.XL_CELL_ERROR:
         return xlrd.error_text_from_code.get(cell.value, "#ERROR")
+    if cell.ctype == xlrd.XL_CELL_NUMBER and percent_scales[cell.xf_index] == 1:
+        return as_percentage(cell.value)
     if cell.ctype == xlrd.XL_CELL_DATE:
         with suppress(OverflowError):  # a number that is too large for a date stays a number
             moment = xlrd.xldate_as_datetime(cell.value, datemode)

@@ -7,8 +7,8 @@ part, and a fault in one sheet does not reach another.
 import io
 import posixpath
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator
-from functools import cache, cached_property, partial
+from collections.abc import Iterable, Iterator
+from functools import cached_property, partial
 from typing import Any
 from xml.etree import ElementTree
 from zipfile import ZipFile
@@ -20,8 +20,9 @@ from designkit.reading.sheets.cells import (
     NumberedRow,
     Sheet,
     WorkbookError,
-    is_percent_format,
+    as_percentage,
     parse_xml,
+    percent_scale,
     set_cell,
 )
 
@@ -83,14 +84,14 @@ class _Book:
                 self.shared_parts[f"xl/{kind}.xml"] = self._read_part(file)
 
     @cached_property
-    def percent_styles(self) -> set[str]:
-        """Return the indices of the cell styles that show a number as a percentage."""
+    def percent_scales(self) -> dict[str, int]:
+        """Map the index of each cell style that shows a % sign to the factor that it applies."""
         styles = ElementTree.fromstring(self.shared_parts.get("xl/styles.xml", "<none/>"))
         own = styles.iterfind("{*}numFmts/{*}numFmt")
-        formats = {x.get("numFmtId") for x in own if is_percent_format(x.get("formatCode", ""))}
-        formats |= {"9", "10"}  # built in: ECMA-376, part 1, 18.8.30
+        scales = {x.get("numFmtId"): percent_scale(x.get("formatCode", "")) for x in own}
+        scales |= {"9": 100, "10": 100}  # built in: ECMA-376, part 1, 18.8.30
         every = enumerate(styles.iterfind("{*}cellXfs/{*}xf"))
-        return {str(number) for number, style in every if style.get("numFmtId") in formats}
+        return {str(at): scale for at, x in every if (scale := scales.get(x.get("numFmtId")))}
 
     def _read_part(self, file: str) -> bytes:
         """Return the XML of one file in the archive, after checking that it is well formed.
@@ -120,10 +121,10 @@ class _Book:
 
     def load(self, file: str, hidden: bool) -> Cells:
         """Load the cells of the sheet in this file of the archive."""
-        xml, scanner = self._read_part(file), _Scanner(self.placeholder)
+        xml, scanner = self._read_part(file), _Scanner(self.placeholder, self.percent_scales)
         is_sparse = _is_sparse(xml)
-        if is_sparse or any(sign in xml for sign in _FORMULA_OR_ERROR):
-            parse_xml(xml, scanner.start, scanner.end, scanner.text)
+        if is_sparse or 1 in scanner.scales.values() or any(x in xml for x in _FORMULA_OR_ERROR):
+            scanner.scan(xml)
         package = io.BytesIO()
         with ZipFile(package, "w") as parts:
             for name, content in self.shared_parts.items():
@@ -132,32 +133,21 @@ class _Book:
                 parts.writestr(name, content)
             # Without their positions, calamine puts the cells side by side.
             parts.writestr("xl/worksheets/a.xml", _POSITION.sub(rb"\1", xml) if is_sparse else xml)
-        shows_percent = self._percent_finder(xml)
+        unscanned = xml if scanner.scales and not scanner.positions else b""
         del xml
+
+        def shows_percent(row: int, column: int) -> bool:
+            if unscanned and not scanner.positions:  # most sheets never need their formats
+                scanner.scan(unscanned)
+            return (row, column) in scanner.percentages
+
         package.seek(0)
         sheet = self.calamine.from_filelike(package).get_sheet_by_index(0, load_merged_cells=True)
         left, height = (sheet.start[1], sheet.end[0] + 1) if sheet.start else (0, 0)
         values = ([None] * left + row for row in (sheet.iter_rows() if height else ()))
         rows = _at_original_positions(values, scanner.positions) if is_sparse else enumerate(values)
         merged = [MergedRange(*first, *last) for first, last in sheet.merged_cell_ranges or ()]
-        return Cells(height, _with_errors(rows, scanner.errors), merged, shows_percent, hidden)
-
-    def _percent_finder(self, xml: bytes) -> Callable[[int, int], bool]:
-        """Return a function that tells whether a (row, column) is formatted as a percentage.
-
-        Calamine gives no formats, so the sheet is scanned for them on the function's first call.
-        """
-        styles = self.percent_styles
-        if not styles:
-            return lambda *_: False
-
-        @cache
-        def positions() -> set[tuple[int, int]]:
-            scanner = _Scanner(None, styles)
-            parse_xml(xml, scanner.start)
-            return scanner.styled
-
-        return lambda *place: place in positions()
+        return Cells(height, _corrected(rows, scanner.corrections), merged, shows_percent, hidden)
 
 
 def _without_durations(styles: bytes) -> bytes:
@@ -190,32 +180,35 @@ def _at_original_positions(
         yield row, cells
 
 
-def _with_errors(
-    rows: Iterable[NumberedRow], errors: dict[int, dict[int, Any]]
+def _corrected(
+    rows: Iterable[NumberedRow], corrections: dict[int, dict[int, Any]]
 ) -> Iterator[NumberedRow]:
-    """Yield the rows with the error cells and unsaved formulas that calamine left empty."""
+    """Yield the rows with what calamine leaves out: errors, unsaved formulas and literal signs."""
 
     def completed(row: int, cells: list[Any]) -> NumberedRow:
-        for column, error in errors.pop(row).items():
-            set_cell(cells, column, error)
+        for column, value in corrections.pop(row).items():
+            set_cell(cells, column, value)
         return row, cells
 
-    yield from (completed(*each) if each[0] in errors else each for each in rows)
-    yield from (completed(row, []) for row in sorted(errors))
+    yield from (completed(*each) if each[0] in corrections else each for each in rows)
+    yield from (completed(row, []) for row in sorted(corrections))
 
 
 class _Scanner:
-    """Expat handlers that find each cell's position, and errors and unsaved formulas."""
+    """Expat handlers that find each cell's position, and errors, unsaved formulas and % signs."""
 
-    def __init__(self, placeholder: str | None, styles: Collection[str] = ()) -> None:
-        self.styles = styles
-        self.styled: set[tuple[int, int]] = set()  # the cells that have one of these styles
+    def __init__(self, placeholder: str | None, scales: dict[str, int]) -> None:
+        self.scales = scales  # of the styles that show a % sign
+        self.percentages: set[tuple[int, int]] = set()  # the cells that show 0.25 as 25%
         self.placeholder = placeholder  # what a formula holds until it is calculated
         self.positions: list[tuple[int, list[int]]] = []  # each row, and the columns of its cells
-        self.errors: dict[int, dict[int, Any]] = {}  # by row and column
+        self.corrections: dict[int, dict[int, Any]] = {}  # by row and column
         self.row = self.column = -1
-        self.kind, self.formula, self.inside = "", False, ""
+        self.kind, self.formula, self.inside, self.style = "", False, "", ""
         self.value: str | None = None
+
+    def scan(self, xml: bytes) -> None:
+        parse_xml(xml, self.start, self.end, self.text)
 
     def start(self, name: str, attributes: dict[str, str]) -> None:
         """Handle a start tag: record the position of a row or cell, and begin its value."""
@@ -229,8 +222,7 @@ class _Scanner:
                 self.row, self.column = int(place[2]) - 1, _column_index(place[1])
                 self.positions[-1] = self.row, self.positions[-1][1]
             self.positions[-1][1].append(self.column)
-            if attributes.get("s", "0") in self.styles:
-                self.styled.add((self.row, self.column))
+            self.style = attributes.get("s", "0")
             self.kind, self.formula, self.value = attributes.get("t", "n"), False, None
         self.formula = self.formula or name == "f"
         if name in ("v", "is"):
@@ -242,13 +234,18 @@ class _Scanner:
             self.value += text
 
     def end(self, name: str) -> None:
-        """Handle an end tag: record a cell that holds an error or an unsaved formula."""
+        """Handle an end tag: record a cell that holds an error, an unsaved formula or a % sign."""
         self.inside = ""
         if name.rpartition(":")[2] != "c":
             return
         empty_text = self.value == "" and self.kind in ("str", "inlineStr")
         has_result = (self.value or empty_text) and self.value != self.placeholder
         if self.kind == "e":
-            self.errors.setdefault(self.row, {})[self.column] = self.value or "#N/A"
+            self.corrections.setdefault(self.row, {})[self.column] = self.value or "#N/A"
         elif self.formula and not has_result:
-            self.errors.setdefault(self.row, {})[self.column] = UNSAVED
+            self.corrections.setdefault(self.row, {})[self.column] = UNSAVED
+        elif (scale := self.scales.get(self.style)) == 100:
+            self.percentages.add((self.row, self.column))
+        elif scale and self.kind == "n" and self.value:
+            percentage = as_percentage(float(self.value))
+            self.corrections.setdefault(self.row, {})[self.column] = percentage
