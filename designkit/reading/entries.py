@@ -23,7 +23,6 @@ from designkit.registry.stack import design_names
 HYPOTHESIS = re.compile(r"\b((one|1).?(sided|tailed)|non.?inferiority|equivalence)\b", re.I)
 # A label and its value in one cell. The colon in "Randomised 3:2" is that of a ratio.
 _PAIR = re.compile(r"(?![\w -]* \d+ ?:)([^\W\d][\w -]*?)\s*[:=]\s*(\d+ ?: ?\d+|[^:=]+)")
-_COMMENT = re.compile(r"#(?! of |N/A|[A-Z/0]+[!?])")  # not "# of looks", nor an error, as #REF!
 _CITES = re.compile(r"(study|studie|trial|author|paper|source|reference|citation)s?")
 
 _Cells = dict[int, Any]  # the filled cells of a row, by column
@@ -133,7 +132,8 @@ def is_title_or_setting(row: Sequence[Any]) -> bool:
 
 
 def _is_comment(cells: _Cells) -> bool:
-    return bool(_COMMENT.match(str(next(iter(cells.values())))))
+    first = str(next(iter(cells.values())))
+    return first.startswith("#") and not (first.startswith("# of ") or headers.is_error(first))
 
 
 def _tokens(cells: _Cells) -> list[tuple[int, Any]]:

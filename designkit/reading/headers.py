@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any, Literal, Self, TypeAlias
 
 from designkit.contract.common_keys import FREE_TEXT
-from designkit.contract.names import key_name
+from designkit.contract.names import choice_name, key_name
 from designkit.contract.values import Unreadable
-from designkit.registry.catalogue import vocabulary
+from designkit.registry.catalogue import every_catalogue, vocabulary
 from designkit.registry.plugins import registry
 
 # A row's number and its cells. If the row cannot be read, the reason replaces the cells.
@@ -21,6 +22,7 @@ _COMMON_KEYS = frozenset(("power", "alpha", "name", "n"))  # known without impor
 _NUMBER = re.compile(r"[-+\u2212.,]*\d[\d.,eE %-]*")
 _RATIO = re.compile(r"\d+ ?: ?\d+")
 _YEAR_OR_DATE = re.compile(r"(19|20)\d\d([-.]\d\d?){0,2}|\d\d?[-.]\d\d?[-.]\d+")
+_ERROR = re.compile(r"#(N/?[A-Z]|ERROR|[^\sa-z]+[!?])|Err:\d+")  # also as in German: #NV, #BEZUG!
 _STARTS_AS_VALUE = re.compile(r"[-+\u2212.,\[{#]*\d|[\[{#]")
 
 
@@ -65,6 +67,28 @@ def kind_of(key: str) -> str | None:
     return vocabulary()[key].kind if key in vocabulary() else None
 
 
+def keys_of_test(test: Any) -> set[str]:
+    """Return a test's keys, alone and in each design."""
+    return _keys_of(choice_name(str(test)), *registry().plugins)
+
+
+@lru_cache(maxsize=256)
+def _keys_of(test: str, *_plugins: object) -> set[str]:  # the plugins are part of the cache's key
+    own = (each for each in every_catalogue() if choice_name(each.test.name) == test)
+    keys = {key for each in own for key in (*each.parameters, *each.spellings)}
+    return keys | {"n"}  # a test of two groups refuses it only because it is ambiguous
+
+
+def may_name_a_scenario(cell: Any, test: str) -> bool:
+    """Return whether a cell is no setting for this test, as "control" and "Pilot" are not."""
+    return key_of(cell) in FREE_TEXT or key_of(cell) not in keys_of_test(test)
+
+
+def is_error(cell: Any) -> bool:
+    """Return whether a cell holds the result of a broken formula, such as #REF!."""
+    return type(cell) is str and bool(_ERROR.fullmatch(cell))
+
+
 def is_test(cell: Any) -> bool:
     """Return whether a cell holds the name of an installed test."""
     return type(cell) is str and bool(registry().owners("test", cell[:200]))
@@ -102,15 +126,13 @@ def has_test_column(cells: Sequence[Any]) -> bool:
     return "test" in names and len(names) > 1
 
 
-def _sets_the_test(names: Sequence[str]) -> bool:
-    """Return whether "test" is followed by the name of a test, as in "test, two-sample".
+def _test_set_by(names: Sequence[str]) -> str:
+    """Return the name of a test that follows "test", as in "test, two-sample", or else "".
 
     Some tests, such as correlation, are also keys. They count only if the row has no other name.
     """
-    return any(
-        first == "test" and is_test(second) and (not is_key(second) or len({*names}) == 2)
-        for first, second in pairwise(names)
-    )
+    tests = (second for first, second in pairwise(names) if first == "test" and is_test(second))
+    return next((x for x in tests if not is_key(x) or len({*names}) == 2), "")
 
 
 def _has_known_key(names: Sequence[str]) -> bool:
@@ -123,7 +145,7 @@ def _has_known_key(names: Sequence[str]) -> bool:
 def is_header(cells: Sequence[Any]) -> bool:
     """Return whether a row is a header: it has a column "test" and another known key."""
     names = _keys_in(cells)
-    return has_test_column(cells) and _has_known_key(names) and not _sets_the_test(names)
+    return has_test_column(cells) and _has_known_key(names) and not _test_set_by(names)
 
 
 def is_repeated_header(cells: Sequence[Any]) -> bool:
@@ -140,7 +162,7 @@ def is_repeated_header(cells: Sequence[Any]) -> bool:
 def is_test_or_solve_setting(cells: Sequence[Any]) -> bool:
     """Return whether a row that looks like a header sets the key `test` or `solve` instead."""
     names = _keys_in(cells)
-    return _sets_the_test(names) or (len(names) == 2 and names[0] == "solve")
+    return bool(_test_set_by(names)) or (len(names) == 2 and names[0] == "solve")
 
 
 def is_header_without_test(cells: Sequence[Any]) -> bool:
@@ -157,18 +179,16 @@ def header_position(head: Sequence[Row]) -> int | None:
     """
     rows = [(at, list(filled_cells(cells).values())) for at, (_, cells) in enumerate(head)]
     rows = [row for row in rows if row[1]]
-    gives_test = False
+    test = ""
     for (at, cells), (_, below) in pairwise([*rows, (0, [])]):
-        if is_header(cells) or (gives_test and _is_header_above(cells, below)):
+        if is_header(cells) or (test and _is_header_above(cells, below, test)):
             return at
-        gives_test = gives_test or _sets_the_test(_keys_in(cells))
+        test = _test_set_by(_keys_in(cells)) or test
     return None
 
 
-def _is_header_above(cells: list[Any], below: list[Any]) -> bool:
+def _is_header_above(cells: list[Any], below: list[Any], test: str) -> bool:
     """Return whether ``cells`` is a header for the row ``below``, and not a transposed row."""
     if not is_header_without_test(cells) or not any(map(looks_like_value, below)):
         return False
-    if len(cells) == 1:
-        return len(below) == 1
-    return not is_key(below[0]) or key_of(below[0]) in FREE_TEXT  # a row may be called "control"
+    return len(below) == 1 if len(cells) == 1 else may_name_a_scenario(below[0], test)

@@ -24,6 +24,10 @@ _NO_HEADER = (
     "no row has a column called test. "
     f"A table needs a header in its first {HEADER_DEPTH} rows, then a scenario in each row."
 )
+_UNITS = (
+    "this row has no test and no number. If it holds units, delete it, since units are not read. "
+    "Write a percentage with its sign in each cell, as in 5%."
+)
 
 
 class NoScenariosError(ReadError):
@@ -78,7 +82,7 @@ class _StackedTables:
     above: list[Row]  # the rows between the last table and the current header
     pending: list[Row] = attrs.field(factory=list)  # rows that are outside, unless data follow
     known_tests: set[str] = attrs.field(factory=set)
-    shares_test: bool = False  # whether a key above a header names the test
+    shared_test: str = ""  # that a key above a header names
     last_row: tuple[int, Sequence[Any]] = (0, ())  # the last one that was read as data
 
     def _start_table(self, header: Row) -> None:
@@ -86,6 +90,10 @@ class _StackedTables:
         self.header, self.keys = header, [key_of(cell) for cell in header[1]]
         self.test_column = self.keys.index("test") if "test" in self.keys else None
         self.table: Table | None = None  # made for its first scenario
+        tests = (
+            x.value for x in read_entries(self.above) if (x.kind, x.key) == ("setting", "test")
+        )
+        self.shared_test = str(next(tests, self.shared_test))
 
     def items(self, header: Row, rows: Iterable[Row | RowRange]) -> Iterator[Scenario | TableBlock]:
         """Yield each scenario, or block of rows, below the sheet's first header."""
@@ -134,7 +142,8 @@ class _StackedTables:
             if not self._has_known_test(cells):
                 if not filled_cells(cells):
                     return
-                if is_title_or_setting(cells) or self._may_be_outside(line, cells):
+                is_other = is_title_or_setting(cells) and not self._is_named_scenario(line, cells)
+                if is_other or self._may_be_outside(line, cells):
                     self.pending.append(row)
                     return
         if self.pending or self.table is None:
@@ -161,7 +170,6 @@ class _StackedTables:
                 own = (None if merged.get(at) in areas else x for at, x in enumerate(cells))
                 self.above[index] = number, MergedRow(own, merged)
         above = read_entries(self.above, self.sheet.reading.keep, self.keys)
-        self.shares_test |= any(each.kind == "setting" and each.key == "test" for each in above)
         below = [row for row in self.first_rows if row[0] > line]
         self.table = Table(self.sheet, self.header, below, above)
         self.sheet.set_apart(line, self.table.loose.values())
@@ -173,18 +181,49 @@ class _StackedTables:
         if self.table.continues(cells, previous):
             self.sheet.set_apart(line, unmerged(cells))
             return
+        if line == self.header[0] + 1 and self._holds_units(cells):
+            self.sheet.set_apart(line, filled_cells(cells).values())
+            yield unreadable(str(self.sheet.origin.file), _UNITS, line)
+            return
         inside, beside = self.table.split(cells)
         for each in beside:
             self.sheet.outside += read_entries([(line, each)])
         if scenario := self.table.scenario(line, inside):
             yield scenario
 
+    def _holds_units(self, cells: Sequence[Any]) -> bool:
+        """Return whether a row has no test and no number, but text in a column of numbers."""
+        filled = {} if self._has_known_test(cells) else filled_cells(cells)
+        if any(map(headers.looks_like_value, filled.values())):
+            return False
+        units = [x for at, x in filled.items() if self._kind_of_column(at) == "number"]
+        return "%" in "".join(units) if self.shared_test else bool(units)
+
+    def _kind_of_column(self, at: int) -> str | None:
+        return headers.kind_of(self.keys[at]) if at < len(self.keys) else None
+
+    def _follows_a_gap(self, line: int) -> bool:
+        return line > max(self.last_row[0], self.header[0]) + len(self.pending) + 1
+
+    def _is_named_scenario(self, line: int, cells: Sequence[Any]) -> bool:
+        """Return whether a row's first cell is its name, although it is a key of another test."""
+        (at, name), *others = filled_cells(cells).items()
+        numbers = sum(headers.looks_like_value(cell) for _, cell in others)
+        return (
+            headers.is_test(self.shared_test)
+            and self._kind_of_column(at) in (None, "text")
+            and headers.may_name_a_scenario(name, self.shared_test)
+            and numbers > (1 if self._follows_a_gap(line) else 0)
+        )
+
     def _may_be_outside(self, line: int, cells: Sequence[Any]) -> bool:
         """Return whether a row comes after an empty one, and is no attempt at a scenario."""
-        follows_a_gap = line > self.last_row[0] + len(self.pending) + 1
-        if self.table is None or self.shares_test or self.test_column is None or not follows_a_gap:
+        if not self.table or self.shared_test or self.test_column is None:
             return False
         filled = filled_cells(cells)
+        is_broken = any(headers.is_error(filled.get(at)) for at, _ in self.table.key_columns)
+        if is_broken or not self._follows_a_gap(line):
+            return False
         test = choice_name(str(filled.get(self.test_column, ""))[:200])
         is_misspelt = nearest(test, registry().names("test"))
         return sum(map(headers.is_quantity, filled.values())) < 2 and not is_misspelt

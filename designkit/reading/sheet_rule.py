@@ -1,22 +1,22 @@
 """The one rule for the cells outside a sheet's tables.
 
 A cell is used only if it plainly gives a key a value. Every other cell is quoted once in a note.
-If it holds a percentage, a number below 1, a ratio or the name of a key, the sheet's rows also get
-one check that quotes it. What is plainly meant as an input, and cannot be used, is an error.
+If it holds a percentage, a number below 1, a ratio, or the name of a key or a method, the sheet's
+rows also get one check. What is plainly meant as an input, and cannot be used, is an error.
 """
 
 import math
 import re
 from bisect import bisect_left
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from enum import Enum, auto
-from functools import cached_property, lru_cache
+from functools import cached_property
 from operator import attrgetter
 from typing import Any
 
 from designkit.contract.common_keys import FREE_TEXT
 from designkit.contract.errors import listed, nearest
-from designkit.contract.names import choice_name
+from designkit.contract.names import singular_words
 from designkit.contract.values import Unreadable
 from designkit.questions.grouping import by_question
 from designkit.questions.other_names import standard_words
@@ -25,10 +25,10 @@ from designkit.questions.scenario import Scenario, unreadable
 from designkit.questions.similar_keys import matching_choices, most_specific_choices
 from designkit.reading.entries import HYPOTHESIS, Entry
 from designkit.reading.grids import expand
-from designkit.reading.headers import is_year_or_date, key_of, shown
+from designkit.reading.headers import is_error, is_year_or_date, key_of, keys_of_test, shown
 from designkit.reading.options import Reading
 from designkit.reading.specs import unusable_keys
-from designkit.registry.catalogue import every_catalogue, vocabulary
+from designkit.registry.catalogue import vocabulary
 from designkit.registry.plugins import registry
 from designkit.registry.search import search
 
@@ -37,16 +37,20 @@ _SHARE_OR_RATIO = re.compile(
     | (?<![\w.,]) 0? [.,] \d+ (?![.,]?\d)  # a number below 1, which is no part of a date
     | (?<![\w-]) \d ([.,]\d+)? e-\d  # and one with an exponent
     | (?<![\d:]) (?!([01]?\d|2[0-3]):[0-5]\d) \d+ \ ?:\ ? \d+  # a ratio, which is no time of day
+    | (?<![\w./]) \d\d? \ ?/\ ? \d\d? (?![\w/])  # or a fraction, which is no date
+    | \b(\d|one|two|three) [ -](to|in|out\ of)[ -] (\d{1,3}|one|two|three|four|five|ten)\b
     """,
     re.IGNORECASE | re.VERBOSE,
 )
 # The keys that a label can name by another word, as "Tails" does, by their standard words.
 _KEY_OF_WORD = {"side": "sides", "alpha": "alpha", "dropout": "dropout", "allocation": "ratio"}
-# Choices that a title or a remark often holds in their everyday sense.
+# Choices and names of methods that a title or a remark often holds in their everyday sense.
 _EVERYDAY = {"1", "2", "all", "any", "between", "control", "first", "formula", "greater", "last"}
-_EVERYDAY |= {"less", "mean", "none", "planned", "within"}
+_EVERYDAY |= {"less", "mean", "none", "planned", "within", "agreement", "detection", "proportion"}
+_EVERYDAY |= {"rates", "reliability", "phase II", "secondary endpoint", "A/B", "A/B/C", "A/B/n"}
 _MOST_QUOTES, _LONGEST_QUOTE = 50, 300
 _MISPLACED = "a key applies only to a table below it, on its sheet. Move it above the header."
+_NO_TEST = "these keys look like a scenario, but no test is named. Add a row for test."
 _REMEDY = (
     "If it should apply, give it as a column, or above the header as a key with a valid value in "
     "the next cell."
@@ -75,6 +79,9 @@ class Usage:
         asked = by_question([next(expand(row, Reading())) for row in self.rows])
         return [each for _, each in asked if isinstance(each, Question)]
 
+    def has_valid_row(self) -> bool:
+        return any(not each.errors for each in self.questions)
+
     def all_give(self, key: str) -> bool:
         """Return whether every row gives this key itself, perhaps in one of the kept columns."""
         return all(key in _own(row) or key in map(key_of, kept_titles(row)) for row in self.rows)
@@ -84,8 +91,8 @@ class Usage:
         if key in FREE_TEXT or self.all_give(key):
             return False
         written = (row.values.get("test") for row in self.rows)
-        tests = (str(x) for each in written for x in (each if isinstance(each, list) else [each]))
-        is_known = any(key in _keys_of(choice_name(x), *registry().plugins) for x in tests)
+        tests = (x for each in written for x in (each if isinstance(each, list) else [each]))
+        is_known = any(key in keys_of_test(x) for x in tests)
         return is_known or any(each.catalogue.parameter(key) for each in self.questions)
 
     def can_use(self, key: str, value: Any) -> bool:
@@ -108,6 +115,26 @@ class Usage:
             for choice in most_specific_choices(text, key) or matching_choices(text, key)
         )
 
+    @cached_property
+    def other_methods(self) -> set[str]:
+        """The names of the tests and designs that no row uses, each as a `_phrase`."""
+        named = (str(row.values.get(key, "")) for row in self.rows for key in ("test", "design"))
+        used, own, others = _phrase(" ".join(("fixed", *named))), "", set[str]()
+        for kind, plugin in registry().usable():
+            # A search term that is one plain word, such as "cohort", says too little.
+            terms = {x for x in plugin.search_terms if not (x.isalpha() and x.islower())}
+            phrases = {*map(_phrase, {plugin.name, *terms} - _EVERYDAY)}
+            if _phrase(plugin.name) in used:
+                own += "".join(phrases)
+            elif kind != "aim":
+                others |= phrases
+        return {phrase for phrase in others if phrase not in own}
+
+
+def _phrase(text: str) -> str:
+    """Return a text's words in the singular, with a space on each side, to be found in another."""
+    return f" {' '.join(singular_words(text))} "
+
 
 def _own(row: Scenario) -> dict[str, Any]:
     """Return the keys that a row gives itself, and does not inherit."""
@@ -117,14 +144,6 @@ def _own(row: Scenario) -> dict[str, Any]:
 def kept_titles(row: Scenario) -> tuple[str, ...]:
     """Return the titles of the kept columns that a row fills."""
     return tuple(name for name, x in (row.kept or {}).items() if x not in ("", None))
-
-
-@lru_cache(maxsize=256)
-def _keys_of(test: str, *_plugins: object) -> set[str]:
-    """Collect a test's keys, alone and in each design. The plugins are part of the cache's key."""
-    own = (each for each in every_catalogue() if choice_name(each.test.name) == test)
-    keys = {key for each in own for key in (*each.parameters, *each.spellings)}
-    return keys | {"n"}  # a test of two groups refuses it only because it is ambiguous
 
 
 def apply_rule(
@@ -149,7 +168,7 @@ def apply_rule(
     doubtful = [each for each in having(Outcome.CHECKED, Outcome.ERROR) if each.kind != "table"]
     remedies = dict.fromkeys(x for each in doubtful for x in _remedies(each, sheet) or [_REMEDY])
     check = f"The sheet has text that was not used: {_quotes(doubtful)}. {' '.join(remedies)}"
-    errors = errors_among(having(Outcome.ERROR), sheet, file)
+    errors = [_error(entry, file) for entry in having(Outcome.ERROR)]
     return having(Outcome.USED, Outcome.REFUSED), errors, (check,) if doubtful else ()
 
 
@@ -177,7 +196,14 @@ def _classify(entry: Entry, sheet: Usage, below: Usage | None, kept: Collection[
             return Outcome.ERROR
     names_a_key = entry.kind == "setting" and key in vocabulary() and key not in FREE_TEXT
     is_doubtful = names_a_key or any(_may_be_an_input(cell, sheet) for cell in entry.cells)
-    return Outcome.CHECKED if is_doubtful else Outcome.NOTED
+    return Outcome.CHECKED if is_doubtful or _gives_a_size(entry) else Outcome.NOTED
+
+
+def _gives_a_size(entry: Entry) -> bool:
+    """Return whether an entry is only a number of subjects, as "Sample size, 200" is."""
+    words, numbers = re.subn(r"\d+", " ", " ".join(map(str, entry.cells))[:200])
+    meaning = standard_words(words) - {"number", "total", "each", "group"}
+    return numbers > 0 and meaning == {"subject"}
 
 
 def _is_meant_as_input(entry: Entry, rows: Usage, kept: Collection[str]) -> bool:
@@ -209,17 +235,18 @@ def _asks_for_another(entry: Entry, question: Question) -> bool:
 
 
 def _may_be_an_input(cell: Any, sheet: Usage) -> bool:
-    """Return whether a cell holds a percentage, a number below 1, a ratio, or the name of a key.
+    """Return whether a cell holds a percentage, a number below 1, a ratio, a key or a method.
 
     A key counts only if it could change a row: "power" in a title does not, if every row gives it.
     """
-    if isinstance(cell, Unreadable):  # such as a formula with no result, or a ratio made a time
+    if isinstance(cell, Unreadable) or is_error(cell):  # a formula, or a ratio made a time
         return not is_year_or_date(cell)
     if not isinstance(cell, str):
         return type(cell) in (int, float) and cell < 1
     if _SHARE_OR_RATIO.search(cell) or any(map(sheet.lacks, _keys_named(cell[:2000]))):
         return True
-    return sheet.lacks_choice_in(cell[:200])
+    phrase = _phrase(cell[:2000])
+    return any(x in phrase for x in sheet.other_methods) or sheet.lacks_choice_in(cell[:200])
 
 
 def _keys_named(text: str) -> set[str]:
@@ -237,13 +264,32 @@ def _keys_named(text: str) -> set[str]:
     return {key for key in named - {"test"} if key in keys and not keys[key].names_test}
 
 
-def errors_among(entries: Iterable[Entry], sheet: Usage, file: str) -> list[Scenario]:
-    """Return an error for each table with no valid header, and each setting in the wrong place."""
-    wrong = (x for x in entries if _classify(x, sheet, None, ()) is Outcome.ERROR)
-    return [
-        unreadable(file, x.fault if x.kind == "table" else f"{x.key}: {_MISPLACED}", x.line)
-        for x in wrong
-    ]
+def judge_other_sheet(
+    entries: Sequence[Entry], rows: Usage, file: str, reading: Reading
+) -> list[Scenario]:
+    """Return the errors of a sheet without scenarios. If there are none, name it in a note."""
+    judged = [(entry, _classify(entry, rows, None, ())) for entry in entries]
+    if errors := [_error(entry, file) for entry, outcome in judged if outcome is Outcome.ERROR]:
+        return errors
+    if _lacks_only_a_test(settings := [each for each in entries if each.kind == "setting"]):
+        return [unreadable(file, _NO_TEST, settings[0].line)]
+    doubtful = [entry for entry, outcome in judged if outcome is Outcome.CHECKED]
+    quotes = f" These cells apply to no scenario: {_quotes(doubtful)}." if doubtful else ""
+    reading.report_unused(f"{file}: this sheet holds no scenarios, and was not used.{quotes}")
+    return []
+
+
+def _lacks_only_a_test(settings: Sequence[Entry]) -> bool:
+    """Return whether some settings would be a whole scenario of some test."""
+    values = {each.key: each.value for each in settings}
+    tests = (x for x in registry().names("test") if values and values.keys() <= keys_of_test(x))
+    return Usage([Scenario(values | {"test": x}) for x in tests]).has_valid_row()
+
+
+def _error(entry: Entry, file: str) -> Scenario:
+    """Return the error for a table with no valid header, or for a setting in the wrong place."""
+    text = entry.fault if entry.kind == "table" else f"{entry.key}: {_MISPLACED}"
+    return unreadable(file, text, entry.line)
 
 
 def _remedies(entry: Entry, sheet: Usage) -> list[str]:

@@ -243,7 +243,8 @@ class Table:
         kept = {name: cells[index] for index, name in self.kept_columns} or None
         if len(values) < 2:
             written = [cell for cell in cells if cell not in EMPTY_CELLS]
-            if not written or (len(written) == 1 and str(written[0]).startswith(("#", "```"))):
+            is_remark = len(written) == 1 and str(written[0]).startswith(("#", "```"))
+            if not written or (is_remark and not headers.is_error(written[0])):
                 return None
         for key in ("test", "design"):  # without these, the other keys cannot be judged
             if isinstance(values.get(key), Unreadable):

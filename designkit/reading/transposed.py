@@ -1,7 +1,8 @@
 """Tables that have the keys in one column, and a scenario in each later column."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 from typing import Any
 
 import attrs
@@ -19,6 +20,7 @@ from designkit.reading.table_rows import Sheet, Table, unmerged, without_trailin
 _CAPTIONS = {"", "parameter", "key", "input", "setting", "variable", "item", "field", "argument"}
 _CAPTIONS |= {"assumption", "option", "quantity", "scenario", "label", "parameter_name"}
 _VALUE_HEADINGS = ("value", "values")
+_REMARK_HEADINGS = re.compile(r"(source|reference|citation|year|date|note|comment|remark)s?")
 
 _KeyRow = tuple[int, list[Any]]  # a line, and its cells from the key on
 
@@ -46,9 +48,10 @@ def read_transposed(rows: Iterable[Row], index: int, sheet: Sheet) -> list[Scena
     ]
     key_rows = [row for row in key_rows if row not in above and not (labels and row[0] == top)]
     keys, *every = _columns(key_rows)
-    columns = {at: cells for at, cells in enumerate(every, 1) if not _are_remarks(keys, cells)}
-    test_row = [*map(key_of, keys)].index("test")
-    if not any(test_row in filled_cells(cells) for cells in columns.values()):
+    names, titles = [*map(key_of, keys)], filled_cells(labels or ())
+    columns = {at: x for at, x in enumerate(every, 1) if not _are_remarks(names, x, titles.get(at))}
+    given = {names[at] for cells in columns.values() for at in filled_cells(cells)}
+    if not given or ("test" in names and "test" not in given):
         return []  # such as a legend, which says what each key means
     _validate_keys(key_rows)
     headings = [
@@ -64,7 +67,7 @@ def read_transposed(rows: Iterable[Row], index: int, sheet: Sheet) -> list[Scena
     single_values = dict(_single_value_checks(key_rows)) if len(columns) > 1 else {}
     scenarios, previous = [], keys
     for at, cells in enumerate(every, 1):
-        place, label = f"column {column_letters(index + at)}", filled_cells(labels or ()).get(at)
+        place, label = f"column {column_letters(index + at)}", titles.get(at)
         name = place if label is None or key_of(label) in _VALUE_HEADINGS else headers.shown(label)
         file = f"{sheet.origin.file}[{place}]"
         table.origin = attrs.evolve(
@@ -127,15 +130,21 @@ def _value_count(cells: list[Any]) -> int:
 
 def _find_first_row(rows: list[_KeyRow]) -> tuple[int, list[Any] | None]:
     """Return the table's first line number, and that row if it labels the scenarios."""
-    test = [key_of(cells[0]) for _, cells in rows].index("test")
+    keys = [key_of(cells[0]) for _, cells in rows]
+    test = keys.index("test")
     tests = {at for at, cell in filled_cells(rows[test][1]).items() if at}
     for line, cells in reversed(rows[:test]):
         labelled = len(tests & {*filled_cells(cells)})  # a title has one cell
         if labelled >= (1 if key_of(cells[0]) else min(2, len(tests))) and _are_labels(cells):
             return line, cells
+    for (before, shared), (line, cells) in pairwise(rows[test:-1]):  # labels below a shared test
+        if _value_count(shared) > 1 or keys.count("test") > 1:
+            break
+        if _value_count(cells) > 1 and line > before + 1 and _are_labels(cells):
+            return line, cells
     wide = (at for at, (_, x) in enumerate(rows[:test]) if is_key(x[0]) and _value_count(x) > 1)
     first = next(wide, test)
-    while first and key_of(rows[first][1][0]) != "name":  # take in the rows that touch it
+    while first and keys[first] != "name":  # take in the rows that touch it
         line, cells = rows[first - 1]
         if line + 1 < rows[first][0] or not key_of(cells[0]):
             break
@@ -166,12 +175,20 @@ def _is_preamble_row(cells: list[Any], has_labels: bool) -> bool:
     )
 
 
-def _are_remarks(keys: Sequence[Any], cells: Sequence[Any]) -> bool:
-    """Return whether a column names no test, and gives few of the numeric keys a number."""
-    filled = filled_cells(cells)
-    kinds = {at: headers.kind_of(key_of(keys[at])) for at in filled}
-    numbers = [headers.is_quantity(x) for at, x in filled.items() if kinds[at] in ("number", None)]
-    return not any(map(headers.is_test, filled.values())) and 2 * sum(numbers) <= len(numbers)
+def _are_remarks(keys: list[str], cells: Sequence[Any], heading: Any) -> bool:
+    """Return whether a column has no test, no broken formula, and no number for a numeric key.
+
+    A column such as "Source" may have a few numbers, and one with words but no test may have years.
+    """
+    filled = {keys[at]: cell for at, cell in filled_cells(cells).items()}
+    if any(headers.is_test(x) or headers.is_error(x) for x in filled.values()):
+        return False
+    values = [x for key, x in filled.items() if headers.kind_of(key) in ("number", None)]
+    numbers = sum(map(headers.is_quantity, values))
+    if _REMARK_HEADINGS.fullmatch(key_of(heading)):
+        return 2 * numbers <= len(values)
+    cites = "test" not in filled and any(str(x)[0].isalpha() for x in values)
+    return not numbers and (cites or not any(map(headers.is_year_or_date, values)))
 
 
 def _single_value_checks(rows: list[_KeyRow]) -> Iterator[tuple[str, str]]:

@@ -7,7 +7,7 @@ import re
 import subprocess
 import sys
 import zipfile
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, suppress
 from itertools import chain, islice, takewhile
 from pathlib import Path
@@ -21,7 +21,7 @@ from designkit.reading import headers, options, row_ranges
 from designkit.reading.headers import Row, UnreadableCell
 from designkit.reading.layouts import NoScenariosError
 from designkit.reading.options import OLD_EXCEL, ReadError, Reading, ResultsError
-from designkit.reading.sheet_rule import Usage, errors_among
+from designkit.reading.sheet_rule import Usage, judge_other_sheet
 from designkit.reading.sheets.process import Message, Request
 from designkit.reading.tables import Read, read_table
 from designkit.registry.catalogue import vocabulary
@@ -29,6 +29,10 @@ from designkit.registry.catalogue import vocabulary
 _STOPPED = (
     "the process that reads workbooks stopped here. The cause may be damage, or too little "
     "memory. Save the table as CSV."
+)
+_NO_VALID_ROW = (
+    "this sheet has no valid scenario. If it only supports the others, move it to another "
+    'workbook, or change its cell "test" to other text, such as "test used".'
 )
 _PARTS_WITH_TEXT = re.compile(r"xl/worksheets/[^/]*\.xml|xl/sharedStrings\.xml|content\.xml")
 _PLAIN_TYPES = frozenset((int, float, str, type(None)))
@@ -148,7 +152,7 @@ def _payload(message: Message) -> Message:
 def read_workbook(stream: BinaryIO, file: str, reading: Reading) -> Read:
     """Yield the scenarios of every sheet, and name each sheet that has none."""
     skipped: dict[str, ReadError] = {}
-    kinds_of_rows, count = list[Scenario](), 0
+    kinds, count = dict[str, Sequence[Scenario]](), 0  # one row of each kind, by sheet
     with closing(_messages(stream)) as messages:
         for name, count in map(_payload, messages):
             label = f"{file}[{name}]" if count > 1 else file
@@ -158,9 +162,7 @@ def read_workbook(stream: BinaryIO, file: str, reading: Reading) -> Read:
                 warnings = (f"The sheet {name} is hidden in its workbook.",) if hidden else ()
                 rows = _sheet_rows(sheet_messages, height, reading)
                 origin = Origin(label, warnings=warnings)
-                kinds_of_rows += yield from read_table(
-                    rows, origin, reading, among_others=count > 1
-                )
+                kinds[label] = yield from read_table(rows, origin, reading, among_others=count > 1)
             except (NoScenariosError, ResultsError) as error:
                 skipped[label] = error
             except ReadError as error:
@@ -173,14 +175,15 @@ def read_workbook(stream: BinaryIO, file: str, reading: Reading) -> Read:
     if len(skipped) == count:  # give the error that says the most
         causes = sorted(skipped.values(), key=lambda x: (type(x) is not ResultsError, not x.line))
         raise causes[0] if causes else NoScenariosError()
-    usage = Usage(kinds_of_rows)
+    usage = Usage([*chain(*kinds.values())])
+    for label, own in kinds.items():
+        if len(kinds) > 1 and not Usage(own).has_valid_row() and usage.has_valid_row():
+            reading.note(f"{label}: {_NO_VALID_ROW}")
     for label, cause in skipped.items():
-        entries = cause.entries if isinstance(cause, NoScenariosError) else ()
-        if errors := errors_among(entries, usage, label):
-            yield from errors
+        if isinstance(cause, NoScenariosError):
+            yield from judge_other_sheet(cause.entries, usage, label, reading)
         else:
-            holds = "results" if isinstance(cause, ResultsError) else "no scenarios"
-            reading.report_unused(f"{label}: this sheet holds {holds}, and was not used.")
+            reading.report_unused(f"{label}: this sheet holds results, and was not used.")
 
 
 def _sheet_rows(
@@ -231,7 +234,7 @@ def _validated(row: tuple[int, list[Any] | str]) -> Row:
 def _unreadable(cell: bytes | datetime.date | datetime.time | datetime.timedelta) -> UnreadableCell:
     """Explain an unsaved formula, or a date or time that was probably a fraction or a ratio."""
     if isinstance(cell, bytes):
-        reason = "this formula has no saved result. Open the workbook and save it."
+        reason = "this formula has no saved result. Open the workbook, and save it as xlsx or ods."
         return UnreadableCell.of("formula", "=...", reason)
     if isinstance(cell, datetime.date):
         shown = str(cell).removesuffix(" 00:00:00")

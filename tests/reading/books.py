@@ -14,6 +14,14 @@ WORKBOOKS = ("xlsx", "ods", "xls")
 class Percent(float):
     """A number in the format of a percentage."""
 
+    code, scale = "0.0%", 100
+
+
+class Signed(Percent):
+    """A number whose format only writes a % sign after it."""
+
+    code, scale = "0.0\\%", 1
+
 
 def grid(text):
     """Rows from text, with / between rows and commas between cells."""
@@ -66,7 +74,7 @@ def _xlsx(sheets, merged):
         for row, column, value in _cells(rows):
             cell = sheet.cell(row + 1, column + 1, value)
             if isinstance(value, Percent):
-                cell.number_format = "0.0%"
+                cell.number_format = value.code
     for top, left, bottom, right in merged:
         book["s1"].merge_cells(None, top + 1, left + 1, bottom + 1, right + 1)
     book.save("t.xlsx")
@@ -80,7 +88,7 @@ def _xls(sheets, merged):
             if value == "#N/A":
                 sheet.row(row).set_cell_error(column, 0x2A)
             elif isinstance(value, Percent):
-                sheet.write(row, column, float(value), xlwt.easyxf(num_format_str="0%"))
+                sheet.write(row, column, float(value), xlwt.easyxf(num_format_str=value.code))
             else:
                 sheet.write(row, column, xlwt.Formula(value[1:]) if value == "=1/100" else value)
     for top, left, bottom, right in merged:
@@ -94,8 +102,9 @@ def _ods_cell(value, span):
     if value is None:
         return "<table:table-cell/>"
     kind = '"string"' if isinstance(value, str) else f'"float" office:value="{value}"'
-    kind = kind.replace("float", "percentage") if isinstance(value, Percent) else kind
-    text = f"<text:p>{escape(str(value))}</text:p>"
+    kind = kind.replace("float", "percentage") if type(value) is Percent else kind
+    shown = f"{value * value.scale:.1f}%" if isinstance(value, Percent) else str(value)
+    text = f"<text:p>{escape(shown)}</text:p>"
     return f"<table:table-cell {span} office:value-type={kind}>{text}</table:table-cell>"
 
 

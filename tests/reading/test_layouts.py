@@ -3,9 +3,10 @@
 from pathlib import Path
 
 import pytest
-from books import WORKBOOKS, Percent, grid, save
+from books import WORKBOOKS, Percent, Signed, grid, save
 
 import designkit as dk
+from designkit.reading.sheets.cells import percent_scale
 from designkit.web import tasks
 
 pytestmark = pytest.mark.filterwarnings("ignore::designkit.api.LeftOutWarning")
@@ -29,6 +30,10 @@ USED = {
     "test,two-sample/sd,12//delta,power/4,0.9/5,0.9": [382, 246],
     "test,two-sample/sd,12/power,0.9//delta/4/5": [382, 246],
     "test,two-sample/name,delta,sd,power/control,4,12,0.9/b,5,12,0.9": [382, 246],
+    "test,two-sample/name,delta,sd,power/Pilot,4,12,0.9/b,5,12,0.9": [382, 246],
+    "test,two-sample/power,0.9/name,delta,sd/a,5,12/Pilot,4,12/b,5,12": [246, 382, 246],
+    "test,two-sample/power,0.9/sd,12/name,delta/a,5/Pilot,4": [246, 382],
+    "test,two-sample/power,0.9//Parameter,low,high/delta,4,5/sd,12,12": [382, 246],
     "test,two-sample,power,0.9/delta,sd/4,12/sd,delta/12,5": [382, 246],
     f"{TABLE}//Secondary outcomes/alpha,0.01/{TABLE}": [246, 348],
     f"alpha,0.01/{TABLE}//alpha,0.05//{TABLE}": [348, 246],
@@ -73,6 +78,7 @@ REPORTED = {
     f"# of looks,3/{TABLE}": "# of looks",
     f"{COLUMN}//{TABLE}": '"delta, 4" (line 2)',
     f"{COLUMN}//{COLUMN}": "test is already on line 1",
+    f"{COLUMN}//Parameter,low,high/{COLUMNS}": "test is already on line 1",
     f"\u03b1 = 0.01/{TABLE}": "0.01",
     f"0.01,alpha/{TABLE}": "0.01",
     f"alternative,grater,as agreed/{TABLE}": "grater",
@@ -165,6 +171,26 @@ def test_a_cell_that_shows_a_percentage_is_one_as_in_a_spec(kind):
         assert result.error.message.endswith(typed.error.message.partition(": ")[2])
     rows[1][-1] = Percent(1.25)
     assert dk.run(save(kind, rows))[0].inputs["margin"] == 1.25
+
+
+@pytest.mark.parametrize("kind", WORKBOOKS)
+def test_a_percent_sign_that_the_format_only_writes_makes_a_percentage(kind):
+    rows = [["test", "delta", "sd", "power", "alpha"], ["two-sample", 5, 12, Signed(90), Signed(1)]]
+    (result,) = dk.run(save(kind, rows))
+    assert (result.inputs["alpha"], result.outputs["n_total"]) == (0.01, 348)
+
+
+def test_an_ods_cell_that_shows_a_hundred_times_its_number_keeps_the_number():
+    class Untyped(Percent):
+        """Saved as a plain number, in the style of a percentage."""
+
+    header, row = grid(TABLE)
+    assert dk.run(save("ods", [header, [*row[:3], Untyped(0.9)]]))[0].inputs["power"] == 0.9
+
+
+def test_the_scale_of_a_number_format():
+    scales = {"0%": 100, '0%" (5%)"': 100, '0.0" %"': 1, r"0\%": 1, "0.0_%": None, "0.0": None}
+    assert {code: percent_scale(code) for code in scales} == scales
 
 
 def test_a_skipped_sheet_is_named_on_the_page(tmp_path):

@@ -62,6 +62,14 @@ def sizes(results):
         (f"Tested at 1e-3/{TABLE}", "1e-3"),
         (f"Arms,2/{TABLE}", "Arms, 2"),
         (f"Looks,1/{TABLE}", "Looks, 1"),
+        (f"Randomised 2 to 1/{TABLE}", "2 to 1"),
+        (f"Expect one in five to leave/{TABLE}", "one in five"),
+        (f"Analysis: Mann-Whitney/{TABLE}", "Mann-Whitney"),
+        (f"Cross-over trial/{TABLE}", "Cross-over"),
+        (f"Cluster randomized/{TABLE}", "Cluster"),
+        (f"Sample size,200/{TABLE}", "200"),
+        (f"100 patients per arm/{TABLE}", "100"),
+        (f"Limit,#REF!/{TABLE}", "#REF!"),
     ],
 )
 def test_a_cell_that_may_be_an_input_gets_a_note_and_one_check(text, quoted):
@@ -77,6 +85,10 @@ def test_a_cell_that_may_be_an_input_gets_a_note_and_one_check(text, quoted):
         (f"Study no.,1234/IRAS ID,287654/EudraCT,2024-000123-45//{TABLE}", "287654"),
         (f"Written on 01.02.2024 at 10:30/{TABLE}", "01.02.2024"),
         (f"Power calculation/{TABLE}", "Power calculation"),
+        (f"Sample size/Phase II cohort aged 18 to 65 in parallel groups/{TABLE}", "18 to 65"),
+        ("Parameter,Value,Source/test,two-sample/delta,5,Smith/sd,12,3/power,0.9", "Smith, 3"),
+        ("Parameter,Value,Year/test,two-sample/delta,5,2018/sd,12,2019/power,0.9", "2019"),
+        ("test,two-sample/delta,5,Smith/sd,12,2019/power,0.9", "2019"),
         (f"Patients available,1200/{TABLE}", "1200"),
         (f"Site no.,12/Grant,55123/{TABLE}", "55123"),
         (TABLE.replace("power", "power,Remarks"), "Remarks"),
@@ -104,6 +116,15 @@ def test_any_other_cell_gets_only_the_note(text, quoted):
         (f"{TABLE}//,4,12,0.9", [246, None]),
         (f"{TABLE},,alternative,greater", [246, None]),
         (f"{TABLE},,0.01", [None]),
+        (f"{TABLE}//#REF!,#REF!,#REF!,#REF!", [246, None]),
+        (f"{TABLE}//,#BEZUG!", [246, None]),
+        (f"{TABLE}/#REF!", [246, None]),
+        ("Parameter,Base,High/test,two-sample/delta,750/sd,1800,2000/power,0.9", [246, None]),
+        ("test,two-sample,-/delta,5,-/sd,12,15/power,0.9,-", [246, None]),
+        ("test,two-sample/delta,5,4/sd,12,same/power,0.9,same", [246, None]),
+        ("test,two-sample,same/delta,5,same/sd,12,2000/power,0.9,same", [246, None]),
+        ("test,two-sample,#REF!/delta,5,#REF!/sd,12/power,0.9", [246, None]),
+        ("test,two-sample/power,0.9/name,delta,sd/a,5,12/alpha,0.01", [246, None]),
         (
             "test,delta,sd,power,,alpha,0.01/two-sample,5,12,0.9,,dropout,0.1/two-sample,4,12",
             [None],
@@ -120,6 +141,30 @@ def test_any_other_cell_gets_only_the_note(text, quoted):
 )
 def test_what_is_plainly_meant_for_designkit_stays_an_error(text, wanted):
     assert sizes(read(save("csv", grid(text)))[0]) == wanted
+
+
+@pytest.mark.parametrize(("title", "kinds"), [("Randomised 2/1", ["check"]), ("On 1/2/2024", [])])
+def test_a_fraction_gets_the_check_and_a_date_does_not(title, kinds):
+    assert read(save("csv", [[title], *grid(TABLE)]))[0][0].warning_kinds == kinds
+
+
+def test_a_row_of_units_is_an_error_and_its_percent_sign_gets_the_check():
+    text = "test,delta,sd,power,dropout/,mmHg,mmHg,,%/two-sample,5,12,0.9,0.5"
+    (units, row), _ = read(save("csv", grid(text)))
+    assert ("units" in units.error.message, row.warning_kinds) == (True, ["check"])
+
+
+def test_the_note_on_a_sheet_of_settings_quotes_what_may_be_an_input():
+    results, (note,) = read(save("xlsx", grid(TABLE), grid("Our plan/Alpha level,0.01")))
+    assert (sizes(results), '"Alpha level, 0.01"' in note, "plan" in note) == ([246], True, False)
+
+
+def test_the_remedy_for_a_supporting_sheet_with_a_column_of_tests_works(cli):
+    other = "Study,Test,n,p/Smith,t test,40,0.03"
+    run = cli("run", save("xlsx", grid(TABLE), grid(other)))
+    assert (run.exit_code, '"test used"' in run.stderr) == (1, True)
+    renamed = grid(other.replace("Test", "test used"))
+    assert sizes(read(save("xlsx", grid(TABLE), renamed))[0]) == [246]
 
 
 def test_every_row_of_the_sheet_gets_the_check():
@@ -253,7 +298,14 @@ def test_a_sheet_without_scenarios_is_named(kind, other):
 
 @pytest.mark.parametrize(
     "other",
-    ["alpha,0.01", TABLE.replace("test", "tset"), "p1,p2,power/0.3,0.2,0.8", "delta,sd/5,12"],
+    [
+        "alpha,0.01",
+        TABLE.replace("test", "tset"),
+        "p1,p2,power/0.3,0.2,0.8",
+        "p1,0.3/p2,0.2/power,0.8",
+        "delta,sd/5,12",
+        "delta,3/sd,10/power,0.8",
+    ],
 )
 def test_a_sheet_with_a_key_that_a_row_lacks_or_a_faulty_header_is_an_error(other):
     results, notes = read(save("xlsx", grid(WITH_ALPHA), grid(TABLE), grid(other)))
@@ -392,8 +444,10 @@ def test_a_kept_value_above_the_header_that_every_row_replaces_is_quoted(key):
     assert ("check" in result.warning_kinds) == (key == "rate")
 
 
-@pytest.mark.parametrize("other", ["Study,mean,sd/Smith,5,12", "Author,n,delta,sd/Smith,40,5,12"])
-def test_a_sheet_of_literature_is_only_named(other):
+@pytest.mark.parametrize(
+    "other", ["Study,mean,sd/Smith,5,12", "Author,n,delta,sd/Smith,40,5,12", "sd,12/power,0.9"]
+)
+def test_a_sheet_of_literature_or_of_some_inputs_is_only_named(other):
     results, (note,) = read(save("xlsx", grid(TABLE), grid(other)))
     assert (sizes(results), "[s2]" in note) == ([246], True)
 
