@@ -8,6 +8,7 @@ import numpy as np
 from designkit.contract.aims import CRITERIA, POWER
 from designkit.contract.effects import distance_into_alternative
 from designkit.contract.errors import DesignkitError, InvalidInputError, listed
+from designkit.contract.protocol_keys import REDUCTION_MARGINS
 from designkit.contract.records import Notice, template_of
 from designkit.contract.sizes import LARGEST
 from designkit.numerics.arrays import Array, Columns, take
@@ -84,6 +85,14 @@ def _null_is_true(model: Model, study: Study) -> Iterator[Notice]:
         )
         yield Notice(depth <= 0, text, values=shown)
         return
+    if noun := _reduction_to_exceed(model):
+        text = (
+            f"the assumed {noun} of {{value:.4g}}% does not exceed {{null:.4g}}%, so power stays "
+            f"at or below {level}. Check both values."
+        )
+        percentages = {"value": 100 * (1 - effect.value), "null": 100 * (1 - trial.null)}
+        yield Notice(depth <= 0, text, "margin", percentages)
+        return
     yield wrong_margin_sign(model, study)
     text = (
         f"{subject}, its value under the null hypothesis: there is no effect to detect, so power "
@@ -101,13 +110,19 @@ def _null_is_true(model: Model, study: Study) -> Iterator[Notice]:
     yield Notice(depth < 0, text, values=shown)
 
 
+def _reduction_to_exceed(model: Model) -> str:
+    """Return the noun of a margin that is given as a reduction, which has no sign to get wrong."""
+    return next((x for key, x in REDUCTION_MARGINS.items() if key in model.alternative_keys), "")
+
+
 def wrong_margin_sign(model: Model, study: Study, *, only_without_benefit: bool = False) -> Notice:
     """Return the error for a margin that seems to have the wrong sign, for the assumed effect.
 
     With ``only_without_benefit``, it applies only where the assumed effect is no benefit.
     """
     effect, trial = study.effect, study.trial
-    if effect is None or model.sides.written not in ("greater", "less") or effect.unsigned:
+    has_sign = model.sides.written in ("greater", "less") and not _reduction_to_exceed(model)
+    if effect is None or effect.unsigned or not has_sign:
         return Notice(False, "")
     mirror = 1 / trial.null if effect.ratio else 2 * effect.null - trial.null
     wrong = (distance_into_alternative(effect, trial) < 0) & (

@@ -126,3 +126,10 @@ def test_a_width_that_depends_on_a_missing_effect_is_refused():
     keys = {"test": "rmst", "at_time": 12, "accrual_time": 24, "follow_up": 12, "horizon": 18}
     with pytest.raises(dk.InvalidInputError, match="depends on hazard_ratio and survival1"):
         dk.solve(**keys, n_per_group=41, solve="half_width")
+
+
+@pytest.mark.parametrize("key", ["vaccine_efficacy0", "reduction0"])
+def test_a_reduction_that_is_not_exceeded_is_given_as_written_and_offers_no_margin(key):
+    (result,) = dk.run({"test": "rates", "rate_ratio": 0.75, "rate2": 1.6, "power": 0.9, key: 0.3})
+    assert "25% does not exceed 30%" in result.error.message
+    assert "margin" not in result.error.message
