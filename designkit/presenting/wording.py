@@ -720,10 +720,15 @@ def aim_unit(solution: Solution) -> str | None:
     return solution.result.inputs.get("unit") if in_units else None
 
 
+def as_percent(probability: float) -> str:
+    """Format a computed probability, of which a very small one needs no digits."""
+    return "under 0.1%" if probability < 0.001 else percent(probability)
+
+
 def aim_amount(solution: Solution, value: float, *, exact: bool = False) -> str:
     """Format a value of the aim: a power as a percentage, another measure in the user's unit."""
     if solution.model.aim.is_chance:
-        return percent(value, exact=exact)
+        return percent(value, exact=True) if exact else as_percent(value)
     if solution.model.aim.unit == "share":
         return level_in_percent(value, 6 if exact else 3)
     if is_in_percentage_points(solution):

@@ -80,11 +80,11 @@ def _time_scale(catalogue: Catalogue, given: Mapping[str, Any]) -> TimeScale | N
     named = read_text(given.get("unit"))
     if not named:
         remedy = (
-            "Add unit, with the unit that all rates are per, and that all bare times are in. A "
+            "Add {key unit}, which all rates are per, and which all bare times are in. A "
             "time that has its own unit is converted to it."
         )
         return TimeScale(unit, remedy)
     if scenarios_own := time_unit(named):
         return TimeScale(scenarios_own)
-    text = f"{key} cannot be converted to {named}. Write {listed(DAYS, 'or')}."
+    text = f"{{key {key}}} cannot be converted to {named}. Write {listed(DAYS, 'or')}."
     raise InvalidInputError(text, "unit")

@@ -11,7 +11,6 @@ from designkit.contract.figures import percent
 from designkit.presenting import adequacy, monte_carlo, wording
 from designkit.presenting.documents import curves
 from designkit.presenting.documents.interim_look import (
-    as_percent,
     benefit_and_harm_columns,
     on_the_side_of_harm,
 )
@@ -95,7 +94,7 @@ def _achieved(solution: Solution) -> Iterator[Figure]:
         yield from _benefit_and_harm(solution)
     elif not wording.aims_at_criteria(solution):
         value = wording.aim_value(solution, solution.achieved).replace("plus or minus ", "\u00b1")
-        number, _, unit = value.partition(" ")
+        number, _, unit = (value, "", "") if solution.model.aim.is_chance else value.partition(" ")
         label = wording.aim_label(solution) + (f", in {unit}" if unit else "")
         yield Figure(number, label + _assumption(solution), _doubt(solution))
     level = solution.result.outputs.get(monte_carlo.LEVEL)
@@ -109,13 +108,13 @@ def _benefit_and_harm(solution: Solution) -> Iterator[Figure]:
     label, clause = wording.aim_label(solution), _assumption(solution)
     assumed = next((k for k, x in powers.items() if np.isclose(x[0], solution.achieved)), None)
     if assumed and (parts := benefit_and_harm_columns(solution, powers)):
-        benefit, harm = (as_percent(float(part[assumed][0])) for part in parts.values())
+        benefit, harm = (wording.as_percent(float(part[assumed][0])) for part in parts.values())
         yield Figure(benefit, f"{label} to show benefit{clause}", "the data so far point to harm")
         doubt = _doubt(solution, condition="for benefit and harm together, ")
         yield Figure(harm, "chance of showing harm, on that assumption", doubt)
     else:
         caveat = "this counts the chance of showing harm"
-        yield Figure(percent(solution.achieved), label + clause, caveat)
+        yield Figure(wording.as_percent(solution.achieved), label + clause, caveat)
 
 
 def _doubt(solution: Solution, *, as_stated: bool = False, condition: str = "") -> str:

@@ -125,11 +125,13 @@ def _why_inexact(solution: Solution) -> str:
     return " ".join(filter(None, (opening, *reasons)))
 
 
-def _level_in_brief(doubt: RowNotice) -> str:
+def _level_in_brief(solution: Solution, doubt: RowNotice) -> str:
     """Give a doubt about the type I error rate without its reason; "" for any other doubt."""
     figures = doubt.figures or {}
     if not figures.keys() >= {"level", "alpha"}:
         return ""
+    if figures["level"] == solution.result.outputs.get(monte_carlo.LEVEL):  # the text gives that
+        return "The analysis rejects a true null hypothesis more often than is intended."
     return f"The true type I error rate of this analysis may be about {figures['level']:.2%}."
 
 
@@ -140,12 +142,12 @@ def limitations(solution: Solution, *, measured: bool = False) -> list[str]:
     simulation measures.
     """
     doubts = (each for each in _doubts(solution) if not measured or each.key in _MEASURED)
-    return list(dict.fromkeys(_level_in_brief(x) or caution(solution, x) for x in doubts))
+    return list(dict.fromkeys(_level_in_brief(solution, x) or caution(solution, x) for x in doubts))
 
 
 def doubts_in_full(solution: Solution) -> list[str]:
     """Word with their reasons the doubts that the protocol's text gives briefly."""
-    brief = (caution(solution, each) for each in _doubts(solution) if _level_in_brief(each))
+    brief = (caution(solution, x) for x in _doubts(solution) if _level_in_brief(solution, x))
     return list(filter(None, (_why_inexact(solution), *brief)))
 
 

@@ -4,11 +4,10 @@ import attrs
 import numpy as np
 
 from designkit.contract.effects import benefit_side
-from designkit.contract.figures import percent
 from designkit.numerics.arrays import Array, Columns, length, spread
 from designkit.presenting.documents import curves
 from designkit.presenting.tables.layout import Grid
-from designkit.presenting.wording import sentence
+from designkit.presenting.wording import as_percent, sentence
 from designkit.solving.solution import Solution
 
 _ASSUMPTIONS = {
@@ -53,11 +52,6 @@ def benefit_and_harm_columns(
         np.allclose(benefit[key] + harm[key], two_sided[key], atol=1e-4) for key in two_sided
     )
     return {"Of benefit": benefit, "Of harm": harm} if adds_up else {}
-
-
-def as_percent(probability: float) -> str:
-    """Format a conditional power, of which a very small one needs no digits."""
-    return "under 0.1%" if probability < 0.001 else percent(probability)
 
 
 def _side_of_benefit(solution: Solution) -> float:

@@ -19,8 +19,8 @@ from designkit.contract.records import Effect
 from designkit.numerics.arrays import Columns
 from designkit.presenting import monte_carlo, wording
 from designkit.presenting.documents import curves, enrolment, held_fixed, nearby
-from designkit.presenting.documents.interim_look import as_percent
 from designkit.presenting.tables.layout import Grid
+from designkit.presenting.wording import as_percent
 from designkit.solving.results import Result
 from designkit.solving.solution import Solution, resolved
 from designkit.solving.study import Study
@@ -100,7 +100,7 @@ class _Columns:
     def cells(self, achieved: float, values: Columns, outputs: Mapping[str, Any]) -> list[str]:
         """Format the power at these values, what follows from them, and the sizes needed."""
         solution, aim = self.solution, self.solution.model.aim
-        shown = as_percent(achieved) if aim.is_chance else wording.aim_amount(solution, achieved)
+        shown = wording.aim_amount(solution, achieved)
         cells = [f"{achieved:.1%}" if aim is CRITERIA else shown] if self.has_aim else []
         if self.has_duration:
             cells.append(figure(held_fixed.duration(solution, values), 3))

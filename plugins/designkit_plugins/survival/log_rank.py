@@ -533,7 +533,8 @@ class LogRank(
     def _size_errors(self, trial: Trial) -> Iterator[dk.Notice]:
         """Refuse accrual with no end of the study, and more events than the subjects can have."""
         text = (
-            "this needs follow_up; or both events and subjects, from which that follows. Add one."
+            "this leaves the end of the study open. Add {key follow_up}, or give both the events "
+            "and the number of subjects."
         )
         key = "accrual_time" if self.accrual_rate is None else "accrual_rate"
         yield dk.Notice(self.is_timed and self.follow_up is None, text, key)
