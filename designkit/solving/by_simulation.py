@@ -266,7 +266,7 @@ def _warnings(
         text = "The level was not simulated, as this study could not be drawn without an effect."
         yield Notice(np.isnan(level), text)
         if model.catalogue.has_alpha:
-            yield _level_doubt(study, level, found.get("simulated_alpha_se", level))
+            yield level_doubt(study, level, found.get("simulated_alpha_se", level))
     if "simulated_coverage" in found:
         coverage, error = found["simulated_coverage"], found["simulated_coverage_se"]
         is_clear = coverage + _CLEARLY * error < 1 - study.seen.alpha
@@ -297,7 +297,7 @@ def _warnings(
     yield Notice(bool(others) or study.trial.sequential, text)
 
 
-def _level_doubt(study: Study, level: Array, error: Array) -> Notice:
+def level_doubt(study: Study, level: Array, error: Array) -> Notice:
     """Return the doubt for a simulated level that is clearly above the level allowed."""
     alpha, allowed = study.trial.alpha, study.allowed_level
     aim = "alpha is {alpha:g}"

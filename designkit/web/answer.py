@@ -7,8 +7,8 @@ from urllib.parse import urlencode
 import numpy as np
 
 from designkit.contract.effects import benefit_side, distance_from_null
-from designkit.contract.errors import listed
-from designkit.contract.figures import figure, percent
+from designkit.contract.figures import figure
+from designkit.contract.placeholders import change_placeholder, listed_keys
 from designkit.presenting import wording
 from designkit.presenting.documents.checklist import checklist
 from designkit.presenting.documents.interim_look import conditional_power_table, harm_in_words
@@ -23,7 +23,7 @@ from designkit.solving.results import Results
 from designkit.solving.solution import Solution
 from designkit.web import headline, labels
 from designkit.web.address import Keys
-from designkit.web.messages import Piece, messages_of, plain_message
+from designkit.web.messages import Message, Piece, message_from, messages_of
 from designkit.web.outline import catalogue_for
 
 
@@ -35,11 +35,18 @@ def answer_of(results: Results, keys: Keys) -> dict[str, Any]:
         return {"messages": messages}
     solution = Solution.of(solved[0])
     catalogue, settings = solution.catalogue, simulation_settings(solution.catalogue)
+    unused = {notice.key for notice in solved[0].notices if notice.kind == "unused"}
+    examples = [key for key in examples_in(keys) if key not in unused]
+    menus = {key for key, parameter in catalogue.parameters.items() if parameter.choices}
+    to_choose = [key for key in examples if key in keys and key in menus]
+    to_type = [key for key in examples if key not in to_choose]
+    choices = [_open_choice(catalogue, keys, key) for key in to_choose]
+    cautions = [message_from("check", x, catalogue, keys) for x in _cautions(solution, keys)]
     found: dict[str, Any] = {
         "solved": True,
-        "messages": [*(plain_message("check", x) for x in _cautions(solution, keys)), *messages],
+        "messages": [*choices, *cautions, *messages],
         "paragraphs": paragraphs(results),
-        "examples": [Piece(labels.label_of(catalogue, keys, x), x) for x in examples_in(keys)],
+        "examples": [Piece(labels.label_of(catalogue, keys, x), x) for x in to_type],
         "defaults": _defaults(catalogue, Results(solved), keys),
         "can_verify": bool(settings or catalogue.test.simulate_criteria),
     }
@@ -61,9 +68,17 @@ def answer_of(results: Results, keys: Keys) -> dict[str, Any]:
     }
 
 
+def _open_choice(catalogue: Catalogue, keys: Keys, key: str) -> Message:
+    """Return the request to make a choice that is still an example, with a button for each word."""
+    example = labels.value_in_words(catalogue, keys, key, keys[key])
+    offer = change_placeholder("Set", ({key: x} for x in catalogue.parameters[key].choices))
+    text = f"The answer depends on {{key {key}}}, and {example} is only an example. {offer}."
+    return message_from("choice", text, catalogue, keys)
+
+
 def labelled_grid(results: Results, solution: Solution, shown: tuple[str, ...] = ()) -> Grid:
     """Tabulate a grid's results, under headings in words."""
-    grid = layout.grid_table(results, shown, as_probability=percent)
+    grid = layout.grid_table(results, shown, as_probability=wording.as_percent)
     return grid._replace(header=[heading_of(each, solution) for each in grid.header])
 
 
@@ -124,5 +139,5 @@ def _cautions(solution: Solution, keys: Keys) -> Iterator[str]:
             )
     for design in catalogue.designs:
         if design.example and keys.keys().isdisjoint(design.parameters):
-            labels = (design.parameters[key].label for key in design.example)
-            yield f"The design {design.name} changes nothing until you give the {listed(labels)}."
+            title = labels.quoted(labels.title_of_design(design.name))
+            yield f"Ticking {title} changes nothing until you give {listed_keys(design.example)}."

@@ -33,14 +33,12 @@ def required_keys(
     known = with_defaults(catalogue, keys | dict.fromkeys([*form_keys, unknown], ""))
     defaults = with_defaults(catalogue, {k: x for k, x in keys.items() if k not in form_keys})
     of_any_form = {key for forms in forms_of(catalogue, keys) for key in forms.keys}
-    required = [usual_size_key(catalogue)]
-    if unknown == "ratio" and required == [catalogue.sizes.each] and catalogue.sizes.total:
-        required = [catalogue.sizes.total]
+    required = [usual_size_key(catalogue, [*keys, unknown])]
     required += (key for key in form_keys if key not in defaults)
     for key, parameter in catalogue.own.items():
         is_asked_for = key in catalogue.owners[key].example or not parameter.optional
         if is_asked_for and key not in (*of_any_form, *known) and parameter.applies(known):
-            required.append(key)
+            required.append(_for_the_allocation(catalogue, keys, key))
     required.sort(key=lambda key: declared_parameter(catalogue, keys, key).role == "effect")
     required += _margin_keys(catalogue, keys, [*form_keys, unknown])
     for name in catalogue.outcomes:
@@ -59,10 +57,18 @@ def _margin_keys(catalogue: Catalogue, keys: Keys, in_use: Collection[str]) -> I
             yield "better"
 
 
-def usual_size_key(catalogue: Catalogue) -> str:
+def usual_size_key(catalogue: Catalogue, in_use: Collection[str]) -> str:
     """Return the key by which an example gives the size, such as the clusters per group."""
     examples = _declared_examples(catalogue)
-    return next((key for key in catalogue.size_keys if key in examples), catalogue.size_keys[0])
+    usual = next((key for key in catalogue.size_keys if key in examples), catalogue.size_keys[0])
+    return _for_the_allocation(catalogue, in_use, usual)
+
+
+def _for_the_allocation(catalogue: Catalogue, in_use: Collection[str], key: str) -> str:
+    """Return the key of a total in place of that of a size per group, if the groups may differ."""
+    total = key.replace("_per_group", "_total")
+    may_differ = any(each in in_use for each in ("ratio", "share1"))
+    return total if may_differ and total in catalogue.parameters else key
 
 
 def _declared_examples(catalogue: Catalogue) -> dict[str, Any]:
@@ -100,8 +106,8 @@ def _example_on_the_effects_scale(
     given = example_effect(catalogue, keys, required, numeric_values(catalogue, keys))
     if not (usual and given):
         return None
-    if key == "better":
-        return "lower" if (_distance(given) or _distance(usual)) < 0 else "higher"
+    if key == "better":  # never by the given effect, which would assume that the treatment wins
+        return "lower" if _distance(usual) < 0 else "higher"
     if key == "margin":  # unless it is for non-inferiority, the effect must lie well inside it
         times = 0 if outline.is_non_inferiority(catalogue, keys) else 2
         margin = max(abs(_distance(usual)), times * abs(_distance(given)))

@@ -1,6 +1,6 @@
 """The page's form, from the declarations of the test and its designs."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import partial
 from itertools import count
 from typing import Any, NamedTuple
@@ -29,7 +29,7 @@ from designkit.registry.plugins import registry
 from designkit.web import choices, labels, outline, starts
 from designkit.web.address import as_spec
 from designkit.web.draft import Draft
-from designkit.web.example_values import gives_unknown, required_keys
+from designkit.web.example_values import displaces, gives_unknown, required_keys
 from designkit.web.form_menus import VACCINE_EFFICACY, form_in_use, forms_of, implied_by, menus
 from designkit.web.outline import SIZE
 from designkit.web.refusals import further_tests
@@ -39,7 +39,7 @@ from designkit.web.typing_aids import as_in_a_field
 _MAX_UNKNOWNS = 25
 _NEVER_THE_UNKNOWN = ("beta", "dropout", *GROUP_DROPOUTS, "cluster_dropout")
 _VACCINE_MARGIN = f"{VACCINE_EFFICACY}0"
-_HYPOTHESIS_KEYS = ("alternative", *MARGIN_KEYS, _VACCINE_MARGIN, "better", "direction", "alpha")
+_HYPOTHESIS_KEYS = ("alternative", "sides", *MARGIN_KEYS, _VACCINE_MARGIN, "better", "direction")
 _ALLOCATION_KEYS = ("ratio", "share1", "dropout", *GROUP_DROPOUTS, "cluster_dropout", "losses")
 _SUBJECT_COUNTS = ("n", "n1", "n2", "n_per_group", "n_total")
 _ALWAYS_OPEN = ("_kind", "_groups", "_test", "power_by", STUDY_TYPE.name)
@@ -61,6 +61,7 @@ class Field(NamedTuple):
     hint: str = ""
     default: str = ""  # is used while the field is empty
     example: str = ""  # likewise, but it is written in the spec
+    stands_in: bool = False  # for a usual field, which returns once this one is emptied
 
 
 class Section(NamedTuple):
@@ -84,7 +85,7 @@ def form_of(draft: Draft) -> dict[str, Any]:
         _FormBuilder(catalogue, draft, start, sections).add_fields({*hidden, "design"})
     fields = {x.name: x for each in sections.values() for x in (*each.fields, *each.more)}
     for key in (key for key in keys if key not in (*fields, *hidden, "design")):
-        fields[key] = Field(key, sentence(key.replace("_", " ")), keys[key])
+        fields[key] = Field(key, labels.quoted(key), keys[key])
         sections["assumptions"].fields.append(fields[key])
     chosen = [name for name, field in fields.items() if field.options and name[0] != "_"]
     before = urlencode({key: keys.get(key, "") for key in ("design", *chosen)})
@@ -120,8 +121,13 @@ def _test_menus(catalogue: Catalogue | None, draft: Draft, start: str) -> Iterat
     yield Field("_kind", "Outcome", category.kind, kinds)
     layouts = {k: x for k, x in starts.GROUPS.items() if (category.kind, k) in tests.values()}
     yield Field("_groups", "Groups", category.groups, layouts)
-    titles = {each: labels.title_of_test(each) for each in tests if tests[each] == category}
-    about = f"{summary(registry().find('test', name))} Its name is {name}." if catalogue else ""
+    estimates = catalogue is not None and not catalogue.aim.hypotheses
+    alike = (each for each in tests if tests[each] == category)
+    titles = {each: labels.title_of_test(each, estimates=estimates) for each in alike}
+    about = ""
+    if catalogue:
+        text = f"{titles[name]}." if estimates else summary(registry().find("test", name))
+        about = f"{text} Its name is {name}."
     yield Field("_test", "Test", name, titles | {name: titles.get(name, name)}, about)
 
 
@@ -147,6 +153,11 @@ def _design_boxes(catalogue: Catalogue | None, draft: Draft) -> Iterator[Field]:
             )
 
 
+def _is_restatement(parameter: Parameter) -> bool:
+    """Return whether a key of the core only restates another, as beta does power."""
+    return parameter in (BETA, LOSSES) or (parameter.name == "sides" and bool(parameter.added))
+
+
 class _FormBuilder:
     """Adds to the sections those fields that depend on the scenario's test and designs."""
 
@@ -157,7 +168,7 @@ class _FormBuilder:
         self.sections = sections
         self.request = choices.current_request(catalogue, self.keys)
         self.unknown = self.request.unknown
-        self._finds_effect = outline.is_sided(catalogue, self.unknown)
+        self._finds_effect = outline.is_sided(catalogue, self.keys, self.unknown)
         self.known = outline.with_defaults(catalogue, self.keys) | outline.choices_made(self.keys)
         self.given = {catalogue.spellings.get(key, key) for key in (*self.keys, self.unknown)}
         implied = implied_by(catalogue, self.given)
@@ -166,6 +177,11 @@ class _FormBuilder:
         }
         self.form_keys = [key for form in self.forms.values() for key in form if key not in implied]
         self.other_forms = {key for forms in self.forms for key in forms.keys} - {*self.form_keys}
+        self._stand_ins = {
+            key
+            for key, parameter in catalogue.parameters.items()
+            if key in self.given and (parameter.instead_of or _is_restatement(parameter))
+        }
         self.terms = terms_of(outline.inner_test(catalogue, self.keys), self.keys)
         self._outcome_of = partial(outline.outcome_of, catalogue)
         self._label = partial(labels.label_of, catalogue, self.keys)
@@ -202,8 +218,11 @@ class _FormBuilder:
                     )
                     self._section_of(min(menu.keys)).fields.append(field)
                 place(*(key for key in current if key in menu.keys))
-        place(*(key for key in keys if key.startswith(STATED)), catalogue.aim.key)
-        place(*_HYPOTHESIS_KEYS, *catalogue.own, *catalogue.size_keys, *catalogue.parameters)
+                if self._has_times(menu.keys.intersection(current)):
+                    place("unit")
+        place(*(key for key in keys if key.startswith(STATED)), catalogue.aim.key, BETA.name)
+        place(*_HYPOTHESIS_KEYS, "alpha", *catalogue.own, *catalogue.size_keys)
+        place(*catalogue.parameters)
 
     def _outcome_keys(self) -> list[str]:
         """List the keys that name further outcomes: those in use, and the next one."""
@@ -220,7 +239,7 @@ class _FormBuilder:
             outcome = self._outcome_of(key)
             title = labels.title_of_design(f"{outcome} outcome" if outcome else owner.name)
             return self.sections.setdefault(f"of-{outcome or owner.name}", Section(title, [], []))
-        if key == "unit" and self._has_times:
+        if key == "unit" and self._has_times(self.given):
             return self.sections["assumptions"]
         if key in (*FREE_TEXT, STUDY_TYPE.name):
             return self.sections["words"]
@@ -246,16 +265,15 @@ class _FormBuilder:
         shown |= catalogue.simulation_keys
         if outline.is_non_inferiority(catalogue, keys):
             shown.add("better")
-        if self._has_times:
+        if self._has_times(self.given):
             shown.add("unit")
         if self._finds_effect:
             shown.add("direction")
         return shown | ({_VACCINE_MARGIN} if VACCINE_EFFICACY in self.given else set())
 
-    @property
-    def _has_times(self) -> bool:
-        """Whether the assumptions include a time, of which the protocol must name the unit."""
-        return any(self.catalogue.parameters[key].dimension for key in self.form_keys)
+    def _has_times(self, keys: Collection[str]) -> bool:
+        """Return whether these keys include a time or a rate of the test, which needs a unit."""
+        return any(p.dimension for key, p in self.catalogue.test.parameters.items() if key in keys)
 
     def _applies(self, key: str) -> bool:
         """Return whether a key applies under the scenario's choices and forms."""
@@ -276,8 +294,7 @@ class _FormBuilder:
         if key in catalogue.size_keys:
             return bool(self._size_forms())
         is_alternative = bool(parameter.instead_of) and key not in GROUP_DROPOUTS
-        is_restated = parameter in (BETA, LOSSES) or (key == "sides" and parameter.added)
-        return (is_alternative and key not in self.form_keys) or bool(is_restated)
+        return (is_alternative and key not in self.form_keys) or _is_restatement(parameter)
 
     def _can_be_given(self, key: str) -> bool:
         """Return whether to offer a field for this key, which has no value yet."""
@@ -288,8 +305,8 @@ class _FormBuilder:
             return False
         if catalogue.parameters[key].observed and not catalogue.test.conditional:
             return False
-        replaced = {x.key for name, x in catalogue.alternative_keys.items() if name in self.given}
-        return key not in replaced and not gives_unknown(catalogue, self.keys, key, self.unknown)
+        is_replaced = any(displaces(catalogue, self.keys, x, key) for x in self._stand_ins)
+        return not (is_replaced or gives_unknown(catalogue, self.keys, key, self.unknown))
 
     def _aim_menu(self) -> Field:
         """Return the menu of the aims, such as power or precision, that the scenario accepts."""
@@ -329,7 +346,7 @@ class _FormBuilder:
     def _title(self, keys: tuple[str, ...]) -> str:
         """Name a set of keys in a menu, by those of them that have no default."""
         needed = [key for key in keys if self.catalogue.parameters[key].default is None]
-        return sentence(listed(map(self._short_label, needed or keys)) or "not given")
+        return sentence(self._short_label(*(needed or keys)) or "not given")
 
     def _size_forms(self) -> list[tuple[str, ...]]:
         """List the sets of keys that can give the size; none if it is unknown or partly seen."""
@@ -364,13 +381,14 @@ class _FormBuilder:
             options = {key: sentence(self._label(key).removeprefix("stated ")) for key in names}
             yield Field("_stated", "The protocol states", stated[0], options)
 
-    def _short_label(self, key: str) -> str:
-        """Return a key's label without the name of its further outcome, which its heading gives.
+    def _short_label(self, *keys: str) -> str:
+        """List the keys' labels without the name of a further outcome, which its heading gives.
 
         Where there can be dropout, a number of subjects is said to be of those analysed.
         """
-        label = self._label(key).removeprefix(f"{self._outcome_of(key)} outcome's ")
-        is_analysed = key in _SUBJECT_COUNTS and "dropout" in self.catalogue.parameters
+        each = [self._label(x).removeprefix(f"{self._outcome_of(x)} outcome's ") for x in keys]
+        label = listed(each).replace(" and number of subjects in ", " and in ")
+        is_analysed = "dropout" in self.catalogue.parameters and {*keys} & {*_SUBJECT_COUNTS}
         return f"{label}, as analysed" if is_analysed else label
 
     def _field(self, parameter: Parameter) -> Field:
@@ -384,7 +402,8 @@ class _FormBuilder:
         example, own = (text, "") if key in self.draft.examples else ("", text)
         hint = f"{sentence(self.terms.fill(parameter.help_template))}."
         label = sentence(self._short_label(key))
-        field = Field(key, label, own, None, hint, default, example)
+        stands_in = key in self._stand_ins and key not in self.form_keys
+        field = Field(key, label, own, None, hint, default, example, stands_in)
         if parameter.kind in ("choice", "flag"):
             words = filter(None, [*self._choices(parameter), text])
             sides = labels.side_labels(self.catalogue, self.keys, key)

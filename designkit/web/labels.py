@@ -12,6 +12,7 @@ from designkit.contract.protocol_keys import GROUP_DROPOUTS
 from designkit.presenting.guidance.describe import summary
 from designkit.presenting.study_types import parameter_label, terms_of
 from designkit.presenting.wording import sentence
+from designkit.questions.times import time_unit_keys
 from designkit.registry.catalogue import Catalogue
 from designkit.registry.plugins import registry
 from designkit.web.address import Keys
@@ -42,7 +43,9 @@ def label_of(catalogue: Catalogue, keys: Keys, key: str) -> str:
     if key.startswith(STATED):
         return f"stated {_stated_label(catalogue, keys, key.removeprefix(STATED))}"
     if parameter is None:
-        return key.replace("_", " ")
+        return quoted(key)  # as the user wrote it
+    if key in time_unit_keys(catalogue):
+        return "unit of time"
     if key not in catalogue.own and (label := (_LABELS | {"dropout": terms.dropout}).get(key)):
         return label
     label = parameter_label(parameter, terms, so_far=True)
@@ -81,6 +84,27 @@ def choice_label(parameter: Parameter, word: str) -> str:
     return sentence(label) if len(label.split()[0]) > 1 else label  # as the t of "t test"
 
 
+def value_in_words(catalogue: Catalogue, keys: Keys, key: str, text: str) -> str:
+    """Return a value as a sentence shows it: a choice by its quoted label, a number as it is."""
+    parameter = catalogue.parameters.get(key)
+    if key == "test":
+        return quoted(title_of_test(text))
+    if parameter is None or parameter.kind not in ("choice", "flag"):
+        return text
+    return quoted(side_labels(catalogue, keys, key).get(text) or choice_label(parameter, text))
+
+
+def label_with_value(catalogue: Catalogue, keys: Keys, key: str, text: str) -> str:
+    """Return a key's label followed by a value: a choice in quotes, anything else in brackets."""
+    value = value_in_words(catalogue, keys, key, text)
+    return f"{label_of(catalogue, keys, key)} {f'({text})' if value == text else value}"
+
+
+def quoted(text: str) -> str:
+    """Return a text in quotation marks."""
+    return f"\u201c{text}\u201d"
+
+
 def side_labels(catalogue: Catalogue, keys: Keys, key: str) -> dict[str, str]:
     """Word the sides of a test by an effect that rises as its ratio falls, as an efficacy does."""
     given = (x for x in (*keys, keys.get("solve", "")) if x in catalogue.alternative_keys)
@@ -101,10 +125,14 @@ def title_of_design(name: str) -> str:
     return sentence(re.sub(r"(?<!^non)(?<!^multi)-", " ", name))
 
 
-def title_of_test(name: str) -> str:
-    """Return the opening of a test's summary, with any name of its analysis in brackets."""
+def title_of_test(name: str, *, estimates: bool = False) -> str:
+    """Return the opening of a test's summary, with any name of its analysis in brackets.
+
+    A study that only ``estimates`` has no reference value.
+    """
     try:
         text = summary(registry().find("test", name))
     except DesignkitError:
         return name
+    text = re.sub(r",? against a reference value", "", text) if estimates else text
     return re.split(r"; |\.$|(?<=\)),", text)[0] or name

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 from urllib.parse import urlencode
 
@@ -47,6 +48,11 @@ class Message(NamedTuple):
 def plain_message(kind: str, text: str, key: str | None = None, about: str = "") -> Message:
     """Return a message without links or buttons."""
     return Message(kind, [Piece(text)], key or "", about)
+
+
+def message_from(kind: str, template: str, catalogue: Catalogue, keys: Keys) -> Message:
+    """Return a message of the page's own, with the links and buttons of its placeholders."""
+    return Message(kind, list(_pieces(template, catalogue, keys)))
 
 
 def messages_of(results: Results, catalogue: Catalogue | None, keys: Keys) -> list[Message]:
@@ -131,17 +137,7 @@ def _has_field(catalogue: Catalogue, key: str) -> bool:
 
 def _buttons(offer: Offer, catalogue: Catalogue, keys: Keys) -> Iterator[Piece]:
     """Yield a button for each change that is offered, with "or" between them."""
-
-    def value_in_words(key: str, value: str) -> str:
-        """Return a value as a button shows it: a choice by its quoted label, a number as it is."""
-        parameter = catalogue.parameters.get(key)
-        if key == "test":
-            return f"\u201c{labels.title_of_test(value)}\u201d"
-        if parameter is None or parameter.kind not in ("choice", "flag"):
-            return value
-        sides = labels.side_labels(catalogue, keys, key)
-        return f"\u201c{sides.get(value) or labels.choice_label(parameter, value)}\u201d"
-
+    value_in_words = partial(labels.value_in_words, catalogue, keys)
     if offer.verb == "with":
         yield Piece("if you ")
     for index, change in enumerate(offer.changes):

@@ -158,9 +158,20 @@ def is_non_inferiority(catalogue: Catalogue, keys: Keys) -> bool:
     return with_defaults(catalogue, keys).get("alternative") == "non-inferiority"
 
 
-def is_sided(catalogue: Catalogue, key: str) -> bool:
-    """Return whether a solution for this key can lie on either side of no effect."""
-    return key in (*catalogue.with_role("effect"), *catalogue.with_role("baseline"), *MARGIN_KEYS)
+def is_sided(catalogue: Catalogue, keys: Keys, unknown: str) -> bool:
+    """Return whether `direction` chooses the side of no effect on which the unknown is sought.
+
+    It does not where the hypothesis, the unknown's own name or a given effect settles the side.
+    """
+    direction, known = catalogue.parameters.get("direction"), with_defaults(catalogue, keys)
+    instead = catalogue.alternative_keys.get(unknown)
+    is_settled = known.get("alternative") in ("greater", "less", "non-inferiority")
+    if is_settled or (instead and instead.side) or not (direction and direction.applies(known)):
+        return False
+    if unknown in catalogue.with_role("baseline"):
+        effect = example_effect(catalogue, keys, [unknown], {unknown: np.nan})
+        return effect is None or bool(np.isnan(effect.value).any())
+    return unknown in (*catalogue.with_role("effect"), *MARGIN_KEYS)
 
 
 def needs_a_margin(catalogue: Catalogue, keys: Keys) -> bool:

@@ -14,6 +14,7 @@ import attrs
 from designkit.contract.aims import ASSURANCE, POWER
 from designkit.contract.common_keys import MARGIN_KEYS, STATED
 from designkit.contract.errors import DesignkitError, InvalidInputError, listed
+from designkit.contract.protocol_keys import CHANGES
 from designkit.contract.values import read_value
 from designkit.presenting.study_types import terms_of
 from designkit.questions.priors import is_prior
@@ -34,9 +35,9 @@ from designkit.web.example_values import (
     usual_size_key,
 )
 from designkit.web.form_menus import Form, forms_of, implied_by
-from designkit.web.labels import label_of
+from designkit.web.labels import label_of, label_with_value
 from designkit.web.messages import keys_named_in
-from designkit.web.outline import SIZE, catalogue_for, inner_test, new_error
+from designkit.web.outline import SIZE, catalogue_for, inner_test, is_sided, new_error
 from designkit.web.typing_aids import is_valid
 
 _MOST_ROUNDS = 5  # a choice may bring in a key, and that key another
@@ -78,6 +79,7 @@ def _meanings_of(catalogue: Catalogue, keys: Keys, unknown: str) -> dict[str, st
     """Map each key of the catalogue to its name, followed by all that decides what its value means.
 
     A margin, for example, means something else once the effect is a ratio and not a difference.
+    So does any key under a choice for which it declares an example, as p does for a specificity.
     """
     known, test = outline.with_defaults(catalogue, keys), inner_test(catalogue, keys)
     effect = outline.example_effect(catalogue, keys, [unknown, "margin"])
@@ -93,15 +95,20 @@ def _meanings_of(catalogue: Catalogue, keys: Keys, unknown: str) -> dict[str, st
         elif key in (catalogue.aim.key, "beta"):
             context = catalogue.test.conditional if catalogue.aim.is_chance else scale
         elif key in ("better", "direction") or (key in test.parameters and parameter.choices):
-            context = test.name
+            context = test.name, counted, key == "direction" and is_sided(catalogue, keys, unknown)
+        elif key in ("unit", *CHANGES):  # a vaccine efficacy is one, whichever ratio it reduces
+            context = label_of(catalogue, keys, key)
         elif key in catalogue.own or parameter.instead_of:
-            rules = [known.get(choice) for choice in parameter.examples if choice in parameter.when]
-            context = parameter.help, parameter.optional, key in test.parameters and counted, rules
+            words = [known[k] for k, x in parameter.examples.items() if known.get(k) in [*x]]
+            context = parameter.help, parameter.optional, key in test.parameters and counted, words
+        elif key in catalogue.size_keys:
+            context = known.get("accuracy", "")  # it counts those with the disease, or without
         meanings[key] = f"{key} {context}"
     for name in catalogue.outcomes:
         further = outline.outcome_alone(catalogue, keys, name)
         alone = _meanings_of(*further, unknown.removeprefix(f"{name}_"))
-        meanings |= {f"{name}_{key}": f"{name}_{alone[key]}" for key in alone.keys() & MARGIN_KEYS}
+        shared = alone.keys() & {*MARGIN_KEYS, "unit"}
+        meanings |= {f"{name}_{key}": f"{name}_{alone[key]}" for key in shared}
     return meanings
 
 
@@ -149,8 +156,6 @@ class _Revision:
                 *self.request.form
             ]
             lasting |= {key for key in old.examples if is_same_study or key.startswith(STATED)}
-        if self.unknown != self.old_unknown:
-            lasting.discard("direction")
         return {k: x for k, x in old.values.items() if k in lasting and k not in old.user_values}
 
     def run(self) -> Draft:
@@ -253,7 +258,8 @@ class _Revision:
         observed = [self.catalogue.parameters[key] for key in forms.keys]
         observed = [each for each in observed if each.observed and each.role]
         planned = () if any(each.name in shown for each in observed) else (*given, *shown)
-        matching = {each.name for each in observed if each.name.rpartition("_")[0] in planned}
+        effects = (each.name for each in observed if each.role == "effect")
+        matching = {key for key in effects if key.rpartition("_")[0] in planned}
         priorities = (given, returning, shown, matching)
 
         def misfit(form: Form) -> list[int]:
@@ -293,7 +299,7 @@ class _Revision:
         catalogue, draft, stated = self.catalogue, self.draft, self.request.stated
         required = required_keys(catalogue, draft.values, self.unknown, self.form_keys)
         if stated or (stated == "" and not any(key.startswith(STATED) for key in draft.values)):
-            required.append(stated or STATED + usual_size_key(catalogue))
+            required.append(stated or STATED + usual_size_key(catalogue, draft.values))
         for key in (*self.requested_sizes, *required):
             given = {quantity(catalogue, draft.values, x) for x in (*draft.values, self.unknown)}
             is_given = quantity(catalogue, draft.values, key) in given
@@ -312,13 +318,10 @@ class _Revision:
 
     def _keep_direction(self) -> None:
         """Look for a new unknown on the side of no effect on which the last answer's effect lay."""
-        catalogue, side = self.catalogue, self.found.get("direction")
-        instead = catalogue.alternative_keys.get(self.unknown)
-        has_two_sides = outline.is_sided(catalogue, self.unknown) and not (instead and instead.side)
-        is_open = self.unknown != self.old_unknown and "direction" not in self.draft.values
-        known = outline.with_defaults(catalogue, self.draft.values)
-        if side and has_two_sides and is_open and self._can_take("direction", side, known):
-            self.draft.values["direction"] = self.draft.answers["direction"] = side
+        catalogue, values, side = self.catalogue, self.draft.values, self.found.get("direction")
+        is_new = self.unknown != self.old_unknown and "direction" not in values
+        if side and is_new and is_sided(catalogue, values, self.unknown):
+            values["direction"] = self.draft.answers["direction"] = side
 
     def _sort_keys(self) -> None:
         """Put the draft's keys in the order of a usual spec, with any further outcomes last."""
@@ -358,11 +361,11 @@ class _Revision:
         """Tell the user which values were ``converted``, and which of theirs were stashed."""
         draft = self.draft
         stashed = {key.split()[0]: text for key, text in self.filed.items() if key in draft.stash}
-        for opening, catalogue, keys in (
-            ("Worked out from your values", self.catalogue, converted),
-            ("Set aside, until you go back", self.old_catalogue, stashed),
+        for opening, catalogue, scenario, keys in (
+            ("Worked out from your values", self.catalogue, draft.values, converted),
+            ("Set aside, until you go back", self.old_catalogue, self.before, stashed),
         ):
-            each = [f"{label_of(catalogue, draft.values, key)} ({x})" for key, x in keys.items()]
+            each = [label_with_value(catalogue, scenario, key, x) for key, x in keys.items()]
             draft.notes += [f"{opening}: {listed(each)}."] if each else []
 
     def variants(self, error: DesignkitError) -> Iterator[Draft]:

@@ -105,7 +105,7 @@ def verification(keys: Keys) -> dict[str, Any]:
             shown = ("verdict", first.aim, f"simulated_{first.aim}")
             return found | {"grid": labelled_grid(results, solution, shown)}
         found["sentence"] = simulation.verdict_sentences(solution)
-        found["verdict"] = first.outputs["verdict"]
+        found["verdict"] = simulation.verdict_of(solution)
     return found
 
 

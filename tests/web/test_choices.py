@@ -90,7 +90,7 @@ def test_an_effect_is_found_in_the_direction_that_was_typed(keys, key):
 def test_a_specificity_stays_one_when_it_is_tested_against_a_goal():
     form = Form().choose("_start", "diagnostic")
     assert (form.fields["p"].label, form.keys["p"]) == ("True sensitivity", "0.9")
-    form.type(p=0.9, prevalence=0.2).choose("accuracy", "specificity").choose("_aim", "power")
+    form.choose("accuracy", "specificity").type(p=0.9, prevalence=0.2).choose("_aim", "power")
     assert form.draft.examples == {"p0", "power"}
     assert {"accuracy", "prevalence"} <= form.shown()
     needs, screen = form.answer()["lines"]
@@ -145,7 +145,8 @@ def test_a_key_that_the_form_does_not_offer_stays_until_a_choice_conflicts_with_
     keys |= {"sides": "2", "share1": "0.4", "losses": "[0.1, 0.2]"}
     form = Form(**keys).choose("design", "covariates")
     assert keys.items() <= form.draft.user_values.items()
-    assert "sides" not in form.choose("alternative", "less").keys
+    assert form.fields.keys().isdisjoint({"power", "alternative", "ratio", "dropout", "dropout1"})
+    assert "sides" not in form.choose("_offer", "alternative=less").keys
     assert "Set aside" in form.draft.notes[0]
     assert form.choose("alternative", "").choose("design", "").keys == keys
 
@@ -179,3 +180,78 @@ def test_a_size_that_is_typed_over_an_equal_example_is_the_users():
 
 def test_a_further_outcome_starts_on_the_timeline_of_the_first():
     assert "second_follow_up" not in Form.of("rmst").choose("design", "several-outcomes").keys
+
+
+def test_a_sensitivity_never_becomes_a_specificity():
+    form = Form.of("proportion", "diagnostic").type(p=0.85, prevalence=0.2)
+    assert "p" in form.choose("accuracy", "specificity").draft.examples
+    assert "true sensitivity (0.85)" in form.draft.notes[0]
+    assert form.type(p=0.95).choose("accuracy", "").keys["p"] == "0.85"
+    assert form.choose("accuracy", "specificity").keys["p"] == "0.95"
+    assert form.keys["prevalence"] == "0.2"
+    assert "accuracy" not in form.choose("_start", "estimate").keys
+    assert "reference" not in form.fields["_test"].options["proportion"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "menu", "option", "key"),
+    [
+        (ACCURACY | {"n": "90", "accuracy": "sensitivity"}, "accuracy", "specificity", "n"),
+        ({"test": "bioequivalence", "cv": "0.2", "power": "0.9"}, "layout", "parallel", "cv"),
+        (TRIAL | {"unit": "mmHg"}, "_kind", "count", "unit"),
+    ],
+)
+def test_a_value_is_set_aside_by_a_choice_that_would_change_its_meaning(keys, menu, option, key):
+    draft = Form(**keys).choose(menu, option).draft
+    assert key not in draft.user_values
+    assert keys[key] in draft.stash.values()
+
+
+def test_the_side_of_benefit_is_left_to_be_chosen_whatever_the_effect():
+    for p1 in ("0.25", "0.35"):
+        form = Form(**RISKS | {"p1": p1}).choose("_start", "no-worse").type(margin=0.1)
+        assert form.keys["better"] == "higher"
+    (asked,) = (x for x in form.answer()["messages"] if x.kind == "choice")
+    assert [x.change for x in asked.pieces if x.change] == ["better=higher", "better=lower"]
+    assert "better" in form.choose("_offer", "better=higher").draft.user_values
+
+
+def test_a_vaccine_efficacy_is_kept_for_another_outcome():
+    form = Form(**VACCINE).choose("_kind", "count")
+    assert form.draft.user_values == VACCINE | {"test": "rates"}
+    assert form.result()
+
+
+def test_a_found_size_carries_over_to_unequal_groups():
+    form = Form(**TRIAL, ratio="2")
+    assert form.copy().choose("_unknown", "power").keys["n_total"] == "276"
+    assert form.choose("_start", "stated").answer()["adequacy"]
+    form = Form(test="two-sample", delta="5", sd="12", ratio="2", n_per_group="90")
+    assert "n_total" in form.choose("_field", "n_total").keys
+    assert form.result()
+
+
+def test_a_look_asks_for_no_observed_value_that_it_would_not_use():
+    assert "median2_interim" not in Form(**_PLANS["timed"]).choose("_start", "interim").keys
+
+
+_PLANS = {"means": TRIAL, "risks": RISKS, "margin": NO_WORSE}
+_PLANS["ratio"] = {"test": "two-proportions", "risk_ratio": "0.7", "p2": "0.3", "power": "0.9"}
+_PLANS["timed"] = {"test": "log-rank", "hazard_ratio": "0.7", "median2": "12", "power": "0.9"}
+_PLANS["timed"] |= {"accrual_time": "24", "follow_up": "12"}
+_PLANS["clusters"] = TRIAL | {"design": "cluster", "icc": "0.05", "cluster_size": "15"}
+_ADDED = {"ratio": "2", "share1": "0.4", "dropout": "10%"}
+
+
+@pytest.mark.parametrize(
+    ("plan", "added"),
+    [(plan, key) for plan in _PLANS for key in _ADDED] if DEEP else [("ratio", "share1")],
+)
+def test_each_question_about_a_plan_has_an_answer_that_uses_what_the_page_put_in(plan, added):
+    form = Form(**_PLANS[plan], **{added: _ADDED[added]})
+    unknowns = form.fields["_unknown"].options.keys() & {"power", "alpha", "delta", "sd", "p2"}
+    choices = [("_start", "interim"), ("_start", "stated"), *(("_unknown", x) for x in unknowns)]
+    for choice in choices:
+        changed = form.copy().choose(*choice)
+        assert changed.answer().get("solved"), choice
+        assert not changed.said("unused"), choice

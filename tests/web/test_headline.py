@@ -2,6 +2,8 @@
 
 from forms import Form
 
+from designkit.web import tasks
+
 TRIAL = {"test": "two-sample", "delta": "5", "sd": "12", "power": "0.9"}
 
 
@@ -61,3 +63,20 @@ def test_a_grid_and_a_single_answer_write_power_alike():
     form = Form(test="two-sample", delta="5", sd="12", n_per_group="40")
     assert "45.2%" in form.type(n_per_group="40; 50").answer()["grid"].rows[0]
     assert form.fields["n_per_group"].label.endswith("as analysed")
+
+
+def test_an_extreme_power_is_given_as_a_bound():
+    keys = {"test": "two-sample", "delta": "5", "sd": "12", "n_per_group": "1230"}
+    assert Form(**keys).answer()["figures"][0][:2] == ("over 99.9%", "power")
+    keys |= {"test": "conditional-power", "endpoint": "two-sample", "n_per_group": "123"}
+    keys |= {"delta_interim": "-3", "n_per_group_interim": "60", "assume": "trend"}
+    assert Form(**keys, alternative="one-sided").answer()["figures"][0].value == "under 0.1%"
+
+
+def test_a_simulation_confirms_no_level_that_sizing_would_doubt_and_gives_it_once():
+    keys = {"test": "two-sample", "design": "cluster", "delta": "5", "sd": "10", "icc": "0.05"}
+    keys |= {"cluster_size": "15", "cluster_cv": "0.6", "clusters_per_group": "10"}
+    assert tasks.verification(keys)["verdict"] == "level-in-doubt"
+    (text,) = tasks.answer(keys | {"power_by": "simulation"})["paragraphs"]
+    assert text.count("type I error rate") == 1
+    assert "more often than is intended" in text

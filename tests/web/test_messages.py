@@ -132,3 +132,18 @@ def test_a_field_that_a_warning_names_is_brought_into_the_form():
     form = Form(**TRIAL, dropout="0.1", stated_n_total="246")
     assert form.choose("_field", "stated_n_enrolled").keys["stated_n_enrolled"] == "246"
     assert "stated_n_total" not in form.keys
+
+
+def test_the_unit_of_time_stands_among_the_times_and_an_error_links_to_it():
+    keys = {"test": "log-rank", "hazard_ratio": "0.7", "power": "0.9", "median2": "12 months"}
+    form = Form(**keys, accrual_time="2 years", follow_up="12")
+    (error,) = form.answer()["messages"]
+    assert [(x.text, x.field) for x in error.pieces if x.field] == [("unit of time", "unit")]
+    names = [*form.fields]
+    assert names.index("median2") < names.index("unit") < names.index("follow_up")
+
+
+def test_the_page_quotes_a_choice_by_its_label_and_an_unknown_key_as_written():
+    form = Form(test="two-proportions", p1="0.2", p2="0.3", power="0.9", method="fisher")
+    assert "\u201cFisher" in form.choose("_kind", "continuous").draft.notes[0]
+    assert Form(**TRIAL, powr="0.9").answer()["messages"][0].about == "\u201cpowr\u201d"

@@ -25,7 +25,9 @@ export function markOrigin(control) {
   const example = unused === undefined && exampleShown;
   const [origin, value] = example ? ["example", example] : usual ? ["default", usual] : ["", ""];
   const box = control.parentElement;
-  box.dataset.origin = box.querySelector(".tag").textContent = control.value ? "" : origin;
+  box.dataset.origin = control.value ? "" : origin;
+  const isOpenChoice = box.dataset.origin === "example" && control.tagName === "SELECT";
+  box.querySelector(".tag").textContent = isOpenChoice ? "choose" : box.dataset.origin;
   if (control.tagName === "INPUT") {
     control.placeholder = value;
     return;

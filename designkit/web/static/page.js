@@ -111,6 +111,11 @@ form.addEventListener("input", ({ target }) => {
   }
 });
 
+// A field such as beta hides the usual one, which returns when the user leaves it empty.
+form.addEventListener("change", ({ target }) => {
+  if (target.matches("input[data-stands-in]") && !target.value.trim()) choose("emptied");
+});
+
 // The links and buttons of an answer
 
 function simulate(route) {

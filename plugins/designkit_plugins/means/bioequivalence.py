@@ -88,6 +88,7 @@ class Bioequivalence(BuiltinTest):
         at_most=5,
         unit="share",
         example=0.3,
+        examples={"layout": {"parallel": 0.4}},
     )
     layout: str = dk.choice(
         "treatments x sequences x periods", *_LAYOUTS, synonyms={"2x2x2": "2x2"}

@@ -43,6 +43,7 @@ class RepeatedAnova(FTest):
         at_least=0,
         null=0,
         example=0.15,
+        examples={"term": {"within": 0.15, "between": 0.25}},
     )
     groups: Array = dk.number(
         "number of groups; by default, 1 for the term within",
@@ -71,6 +72,7 @@ class RepeatedAnova(FTest):
         below=1,
         null=0,
         example=0.06,
+        examples={"term": {"within": 0.06, "between": 0.06}},
         added=True,
     )
 

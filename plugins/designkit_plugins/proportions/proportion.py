@@ -95,6 +95,7 @@ class Proportion(
         below=1,
         role="effect",
         example=0.1,
+        examples=screening.example_of_accuracy(0.1),
     )
     delta: Array = dk.number(
         "difference from the reference proportion: p - p0",
@@ -102,6 +103,7 @@ class Proportion(
         at_most=1,
         role="effect",
         example=0.15,
+        examples=screening.example_of_accuracy(0.1),
         added=True,
     )
     method: str = dk.choice("test statistic; normal uses the variance under the null", *_NAMES)
