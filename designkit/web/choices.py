@@ -9,21 +9,12 @@ from designkit.contract.aims import POWER
 from designkit.contract.common_keys import STATED, STUDY_TYPE
 from designkit.contract.errors import listed
 from designkit.registry.catalogue import Catalogue
-from designkit.web import starts
+from designkit.web import labels, outline, starts
 from designkit.web.address import Keys
 from designkit.web.draft import Draft
 from designkit.web.example_values import displaces
 from designkit.web.form_menus import forms_of, nearest_form
-from designkit.web.labels import title_of_design
-from designkit.web.outline import (
-    SIZE,
-    aims,
-    catalogue_for,
-    designs_of,
-    keys_of_size,
-    new_error,
-    unknown_of,
-)
+from designkit.web.outline import SIZE, aims, catalogue_for, designs_of, new_error, unknown_of
 from designkit.web.revision import Request, revised
 from designkit.web.starts import STARTS, Category
 from designkit.web.typing_aids import with_spec_syntax
@@ -98,7 +89,7 @@ def _with_field(catalogue: Catalogue, draft: Draft, request: Request, key: str) 
         draft.put(key, draft.values.pop(rivals[0]))
     if key.startswith(STATED):
         return attrs.evolve(request, stated=key)
-    if key in keys_of_size(catalogue):
+    if key in outline.keys_of_size(catalogue):
         return attrs.evolve(request, form=(key,))
     holding = [x for forms in forms_of(catalogue, draft.values) for x in forms.ordered if key in x]
     return attrs.evolve(request, form=nearest_form(holding, draft.values) if holding else ())
@@ -177,6 +168,6 @@ def _revised_with_valid_designs(draft: Draft, before: Keys, request: Request) ->
         stacked = revised(draft.with_designs([*kept, design]), before, request)
         if not new_error(found.values, stacked.values):
             kept, found = [*kept, design], stacked
-    if dropped := [title_of_design(design) for design in designs if design not in kept]:
+    if dropped := [labels.title_of_design(x) for x in designs if x not in kept]:
         found.notes.append(f"Taken out, as it does not fit this test: {listed(dropped)}.")
     return found

@@ -28,17 +28,19 @@ def required_keys(
 ) -> list[str]:
     """List the keys that need a value, given the unknown and the keys of the chosen forms.
 
-    A key with a default is never required. Each comes after those on which its example depends.
+    The size is first, and each key follows those on which its example depends. None has a default.
     """
     known = with_defaults(catalogue, keys | dict.fromkeys([*form_keys, unknown], ""))
     defaults = with_defaults(catalogue, {k: x for k, x in keys.items() if k not in form_keys})
     of_any_form = {key for forms in forms_of(catalogue, keys) for key in forms.keys}
-    required = [usual_size_key(catalogue, [*keys, unknown])]
+    sizes, examples = catalogue.size_keys, _declared_examples(catalogue)
+    required = [next((key for key in sizes if key in examples), sizes[0])]
     required += (key for key in form_keys if key not in defaults)
     for key, parameter in catalogue.own.items():
         is_asked_for = key in catalogue.owners[key].example or not parameter.optional
         if is_asked_for and key not in (*of_any_form, *known) and parameter.applies(known):
-            required.append(_for_the_allocation(catalogue, keys, key))
+            required.append(key)
+    required = [_for_the_allocation(catalogue, [*keys, unknown], key) for key in required]
     required.sort(key=lambda key: declared_parameter(catalogue, keys, key).role == "effect")
     required += _margin_keys(catalogue, keys, [*form_keys, unknown])
     for name in catalogue.outcomes:
@@ -55,13 +57,6 @@ def _margin_keys(catalogue: Catalogue, keys: Keys, in_use: Collection[str]) -> I
         effect = example_effect(catalogue, keys, in_use)
         if outline.is_non_inferiority(catalogue, keys) and not (effect and effect.better):
             yield "better"
-
-
-def usual_size_key(catalogue: Catalogue, in_use: Collection[str]) -> str:
-    """Return the key by which an example gives the size, such as the clusters per group."""
-    examples = _declared_examples(catalogue)
-    usual = next((key for key in catalogue.size_keys if key in examples), catalogue.size_keys[0])
-    return _for_the_allocation(catalogue, in_use, usual)
 
 
 def _for_the_allocation(catalogue: Catalogue, in_use: Collection[str], key: str) -> str:

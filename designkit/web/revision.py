@@ -32,7 +32,6 @@ from designkit.web.example_values import (
     gives_unknown,
     quantity,
     required_keys,
-    usual_size_key,
 )
 from designkit.web.form_menus import Form, forms_of, implied_by
 from designkit.web.labels import label_of, label_with_value
@@ -147,14 +146,11 @@ class _Revision:
         Answers and sizes stay while the test does. Other examples stay only if the study does, as
         when the user changes what to find.
         """
-        old, is_same_catalogue = self.old, self.catalogue is self.old_catalogue
-        lasting = (
-            {*old.answers, *outline.keys_of_size(self.catalogue)} if self.is_same_test else set()
-        )
-        if is_same_catalogue:
-            is_same_study = old.values == self.before and self.requested_sizes == [
-                *self.request.form
-            ]
+        old = self.old
+        sizes = outline.keys_of_size(self.catalogue)
+        lasting = {*old.answers, *sizes} if self.is_same_test else set()
+        if self.catalogue is self.old_catalogue:
+            is_same_study = old.values == self.before and {*self.request.form} <= {*sizes}
             lasting |= {key for key in old.examples if is_same_study or key.startswith(STATED)}
         return {k: x for k, x in old.values.items() if k in lasting and k not in old.user_values}
 
@@ -255,11 +251,13 @@ class _Revision:
             usual = inner_test(self.catalogue, self.draft.values).forms[:1]
             shown = set() if given or returning else {*"".join(usual).split()} & forms.keys
         # A new interim analysis asks for what was observed on the scale of the plan.
-        observed = [self.catalogue.parameters[key] for key in forms.keys]
-        observed = [each for each in observed if each.observed and each.role]
-        planned = () if any(each.name in shown for each in observed) else (*given, *shown)
-        effects = (each.name for each in observed if each.role == "effect")
-        matching = {key for key in effects if key.rpartition("_")[0] in planned}
+        # Beside a ratio whose precision the events give, the control's own result adds nothing.
+        every = self.catalogue.parameters
+        has_ratio = any(every[key].is_ratio or every[key].instead_of for key in given | shown)
+        roles = ("effect",) if has_ratio and "events" in every else ("effect", "baseline")
+        observed = {key for key in forms.keys if every[key].observed and every[key].role in roles}
+        planned = () if observed & shown else (*given, *shown)
+        matching = {key for key in observed if key.rpartition("_")[0] in planned}
         priorities = (given, returning, shown, matching)
 
         def misfit(form: Form) -> list[int]:
@@ -299,7 +297,7 @@ class _Revision:
         catalogue, draft, stated = self.catalogue, self.draft, self.request.stated
         required = required_keys(catalogue, draft.values, self.unknown, self.form_keys)
         if stated or (stated == "" and not any(key.startswith(STATED) for key in draft.values)):
-            required.append(stated or STATED + usual_size_key(catalogue, draft.values))
+            required.append(stated or STATED + required[0])  # the usual key of the size
         for key in (*self.requested_sizes, *required):
             given = {quantity(catalogue, draft.values, x) for x in (*draft.values, self.unknown)}
             is_given = quantity(catalogue, draft.values, key) in given
@@ -386,9 +384,7 @@ class _Revision:
                 # At an interim analysis, the final size that was given is the one first planned.
                 size = next((x for x in catalogue.size_keys if key.startswith(f"{x}_")), "")
                 text = self.old.values.get(size) or example_for(catalogue, other.values, key, ())
-                of_outcomes = {f"{name}_{key}" for name in catalogue.outcomes}.intersection(
-                    optional
-                )
+                of_outcomes = {f"{name}_{key}" for name in catalogue.outcomes} & {*optional}
                 for each in (key, *sorted(of_outcomes - other.values.keys())):
                     other.put(each, text, example=size not in self.old.user_values)
                 yield other

@@ -231,7 +231,9 @@ def test_a_found_size_carries_over_to_unequal_groups():
     assert form.result()
 
 
-def test_a_look_asks_for_no_observed_value_that_it_would_not_use():
+def test_a_look_asks_for_the_controls_result_only_where_it_is_used():
+    medians = Form(test="log-rank", median1="15", median2="12", power="0.9")
+    assert "median2_interim" in medians.choose("_start", "interim").keys
     assert "median2_interim" not in Form(**_PLANS["timed"]).choose("_start", "interim").keys
 
 
