@@ -13,8 +13,7 @@ from designkit.contract.placeholders import change_placeholder, plain, with_figu
 from designkit.contract.records import Notice
 from designkit.numerics.arrays import Array, Columns, length, spread, take
 from designkit.solving.model import Model
-from designkit.solving.result_columns import NoticeColumn
-from designkit.solving.results import RowNotice
+from designkit.solving.results import NoticeColumn, RowNotice
 
 RemedyOf: TypeAlias = Callable[[Model, Columns], str]  # is given the first row that needs it
 

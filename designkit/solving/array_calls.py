@@ -16,7 +16,7 @@ from designkit.questions.scenario import Scenario
 from designkit.registry.catalogue import Catalogue
 from designkit.solving.engine import solve_columns
 from designkit.solving.result_columns import ResultColumns, put_rows
-from designkit.solving.results import Result
+from designkit.solving.results import ElementNotices, Result
 from designkit.solving.scenarios import failure_of
 
 BLOCK = 32_768  # elements solved at a time; a search holds some 500 bytes for each
@@ -66,7 +66,7 @@ def solve_arrays(catalogue: Catalogue, given: dict[str, Any], arrays: Mapping[st
         raise InvalidInputError(f"these shapes do not broadcast together: {shapes}.") from None
     size, counts = math.prod(shape), set[str]()
     varied = {key for key, written in question.numeric.items() if written in arrays}
-    inputs, outputs = Columns(), Columns()
+    inputs, outputs, notices = Columns(), Columns(), ElementNotices(shape, [])
     sparse = {"errors": _repeated(None, size)}
     sparse |= {field: _repeated((), size) for field in ("warnings", "warning_kinds")}
     for block in _blocks(size):
@@ -75,6 +75,7 @@ def solve_arrays(catalogue: Catalogue, given: dict[str, Any], arrays: Mapping[st
         put_rows(inputs, size, block, {key: columns.inputs[key] for key in varied})
         put_rows(outputs, size, block, columns.outputs)
         counts |= columns.counts
+        notices.columns += [x._replace(rows=x.rows + block.start) for x in columns.solved_notices()]
         for field, cells_of_block in _remarks(columns):
             sparse[field] = _writable(sparse[field])
             sparse[field][block] = cells_of_block
@@ -91,7 +92,7 @@ def solve_arrays(catalogue: Catalogue, given: dict[str, Any], arrays: Mapping[st
         outputs=_reshaped(outputs, shape),
         defaults=question.defaults,
         counts=frozenset(counts),
-        notices=(),
+        notices=notices,
         **_reshaped(sparse, shape),
         **columns.shared_fields(),
     )

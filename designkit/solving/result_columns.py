@@ -1,8 +1,8 @@
 """The one record of solved scenarios. Results, array calls and CSV blocks are views of it."""
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
 import attrs
 import numpy as np
@@ -11,25 +11,7 @@ from designkit.contract.errors import DesignkitError
 from designkit.numerics.arrays import Array, Columns, as_counts
 from designkit.questions.question import Question
 from designkit.solving.model import plugins_of
-from designkit.solving.results import RowNotice
-
-
-class NoticeColumn(NamedTuple):
-    """One notice, in all the rows to which it applies. Rows that read alike share a wording."""
-
-    rows: Array
-    wordings: list[RowNotice]  # the distinct ones, without their figures
-    codes: Array  # for each of the rows, the index of its wording
-    figures: Columns  # for each of the rows, the numbers in its text
-
-    def by_row(self) -> Iterator[tuple[int, RowNotice]]:
-        """Yield each row with its own notice."""
-        figures = {name: column.tolist() for name, column in self.figures.items()}
-        for at, (row, code) in enumerate(zip(self.rows.tolist(), self.codes.tolist(), strict=True)):
-            notice = self.wordings[code]
-            if figures:
-                notice = attrs.evolve(notice, figures={k: x[at] for k, x in figures.items()})
-            yield row, notice
+from designkit.solving.results import NoticeColumn, RowNotice, notices_by_row
 
 
 @attrs.define(eq=False)
@@ -75,14 +57,15 @@ class ResultColumns:
         chosen = [key for key, column in self.chosen_defaults.items() if column[row] is not None]
         return (*self.question.defaults, *chosen)
 
+    def solved_notices(self) -> list[NoticeColumn]:
+        """Return the warnings without the rows that have an error."""
+        if not self.errors:
+            return self.notices
+        return [x.among(~np.isin(x.rows, list(self.errors))) for x in self.notices]
+
     def notices_by_row(self) -> dict[int, list[RowNotice]]:
         """Return the warnings of each row that has any, with their figures."""
-        found: dict[int, list[RowNotice]] = {}
-        for column in self.notices:
-            for row, notice in column.by_row():
-                if row not in self.errors:
-                    found.setdefault(row, []).append(notice)
-        return found
+        return notices_by_row(self.solved_notices())
 
     def distinct_notices(self) -> tuple[list[tuple[RowNotice, ...]], Array]:
         """Return the lists of warnings that rows share, and the index of each row's list."""
@@ -103,8 +86,11 @@ class ResultColumns:
         return parameter is not None and parameter.whole is True
 
     def is_whole_output(self, key: str) -> bool:
-        """Return whether this output is a count, or was computed as integers."""
-        return key in self.counts or key in self.integers
+        """Return whether this output is a count, or was given as integers and has no fraction."""
+        if key in self.counts or key not in self.integers:
+            return key in self.counts
+        column = self.outputs[key]  # rows that were solved apart may have given different types
+        return column.dtype.kind == "f" and not (np.floor(column) < column).any()
 
 
 def put_rows(columns: Columns, size: int, rows: Array | slice, part: Mapping[str, Array]) -> None:

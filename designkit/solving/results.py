@@ -1,8 +1,9 @@
 """The public result of one scenario, or of an array call, and lists of results."""
 
-from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+import math
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
@@ -11,6 +12,7 @@ from designkit.contract.columns import LEADING_COLUMNS, TRAILING_COLUMNS, Column
 from designkit.contract.errors import Failure
 from designkit.contract.placeholders import plain
 from designkit.contract.records import Shown, WarningKind
+from designkit.numerics.arrays import Array, Columns
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,6 +40,67 @@ class RowNotice:
         return f"{self.statement} {self.remedy}" if self.remedy else self.statement
 
 
+class NoticeColumn(NamedTuple):
+    """One notice, in all the rows to which it applies. Rows that read alike share a wording."""
+
+    rows: Array
+    wordings: list[RowNotice]  # the distinct ones, without their figures
+    codes: Array  # for each of the rows, the index of its wording
+    figures: Columns  # for each of the rows, the numbers in its text
+
+    def by_row(self) -> Iterator[tuple[int, RowNotice]]:
+        """Yield each row with its own notice."""
+        figures = {name: column.tolist() for name, column in self.figures.items()}
+        for at, (row, code) in enumerate(zip(self.rows.tolist(), self.codes.tolist(), strict=True)):
+            notice = self.wordings[code]
+            if figures:
+                notice = attrs.evolve(notice, figures={k: x[at] for k, x in figures.items()})
+            yield row, notice
+
+    def among(self, keep: Array) -> "NoticeColumn":
+        """Return the notice in those of its rows for which ``keep`` is true."""
+        figures = {name: column[keep] for name, column in self.figures.items()}
+        return NoticeColumn(self.rows[keep], self.wordings, self.codes[keep], figures)
+
+
+def notices_by_row(columns: Iterable[NoticeColumn]) -> dict[int, list[RowNotice]]:
+    """Return the notices of each row that has any, with their figures."""
+    found: dict[int, list[RowNotice]] = {}
+    for column in columns:
+        for row, notice in column.by_row():
+            found.setdefault(row, []).append(notice)
+    return found
+
+
+@attrs.define(eq=False, repr=False)
+class ElementNotices(Sequence[Any]):
+    """The notices of an array call. It is indexed like ``warnings``, and gives `RowNotice` tuples.
+
+    They stay in columns until they are read, since an object for each takes time and memory.
+    """
+
+    shape: tuple[int, ...]
+    columns: list[NoticeColumn]  # their rows are positions in the flattened array
+    _cells: Array | None = attrs.field(default=None, init=False)
+
+    def of_first(self, count: int) -> dict[int, list[RowNotice]]:
+        """Return the notices of each of the first ``count`` elements that has any."""
+        return notices_by_row(column.among(column.rows < count) for column in self.columns)
+
+    def __getitem__(self, index: Any) -> Any:
+        if self._cells is None:
+            found, size = notices_by_row(self.columns), math.prod(self.shape)
+            cells = (tuple(found.get(row, ())) for row in range(size))
+            self._cells = np.fromiter(cells, object, size).reshape(self.shape)
+        return self._cells[index]
+
+    def __len__(self) -> int:
+        return self.shape[0] if self.shape else 0
+
+    def __repr__(self) -> str:
+        return repr(self[...])
+
+
 def _as_dicts(results: "Sequence[Result]", html: bool) -> str:
     """Render results as a list of dictionaries. This is the fallback `display`."""
     return str([result.to_dict() for result in results])
@@ -57,8 +120,8 @@ def _notices_from_texts(result: "Result") -> list[RowNotice]:
 class Result:
     """One scenario's answer, or its error.
 
-    From `solve` with arrays, numbers are arrays, and ``errors``, ``warnings`` and
-    ``warning_kinds`` hold each element's own.
+    From `solve` with arrays, numbers are arrays, and ``errors``, ``warnings``,
+    ``warning_kinds`` and ``notices`` hold each element's own.
     """
 
     name: str | None
@@ -172,12 +235,10 @@ class Result:
             {k: x.ravel()[:most].tolist() for k, x in part.items() if isinstance(x, np.ndarray)}
             for part in (self.inputs, self.outputs)
         )
-        rows = zip(
-            self.errors.ravel()[:most],
-            self.warnings.ravel(),
-            self.warning_kinds.ravel(),
-            strict=False,
-        )
+        errors = self.errors.ravel()[:most]
+        rows = zip(errors, self.warnings.ravel(), self.warning_kinds.ravel(), strict=False)
+        # A result that an earlier release pickled has only the texts of its notices.
+        own = self.notices.of_first(errors.size) if isinstance(self.notices, ElementNotices) else {}
         for row, (error, warnings, kinds) in enumerate(rows):
             given = self.inputs | {key: column[row] for key, column in inputs.items()}
             found = {key: column[row] for key, column in outputs.items() if column[row] is not None}
@@ -188,7 +249,7 @@ class Result:
                 outputs=found,
                 warnings=list(warnings),
                 warning_kinds=list(kinds),
-                notices=list(map(RowNotice, kinds, warnings)),
+                notices=own.get(row) or list(map(RowNotice, kinds, warnings)),
                 error=error,
                 errors=None,
             )

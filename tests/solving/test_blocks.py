@@ -72,3 +72,17 @@ def test_the_arrays_of_a_result_can_be_written_to_and_pickled():
     result.inputs["sd"][0], result.errors[0] = 9, "mine"
     for each in (result, pickle.loads(pickle.dumps(result))):
         assert (each.inputs["sd"].tolist(), each.errors.tolist()) == ([9, 12], ["mine", None])
+
+
+def test_each_element_has_the_notices_that_it_has_alone(monkeypatch):
+    monkeypatch.setattr(array_calls, "BLOCK", 2)
+    keys = {"test": "cox-regression", "event_probability": 1, "power": 0.8}
+    ratios = np.array([[1.8, -1, 1.05], [2.5, 1.7, 3]])
+    alone = [dk.run(keys | {"hazard_ratio": x})[0].notices for x in ratios.flat]
+    assert any(x.figures and x.remedy for x in alone[-1])
+    result = dk.solve(**keys, hazard_ratio=ratios)
+    for each in (pickle.loads(pickle.dumps(result)), result):
+        assert [x.notices for x in each.elements()] == alone
+        assert [x.notices for x in each.elements(4)] == alone[:4]
+        assert [list(x) for row in each.notices for x in row] == alone
+        assert list(each.notices[1, 2]) == alone[-1]
