@@ -4,8 +4,10 @@ The solver evaluates many rows at once. Code that was written for one scenario m
 array, or may mix its rows without an error, as `max` or `sum` over the whole array does.
 """
 
+import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import TypeAlias
+from numbers import Real
+from typing import Any, TypeAlias
 from zlib import crc32
 
 import attrs
@@ -59,13 +61,11 @@ class ScalarCodeWrapper:
         """Set `mixes_rows` if a row's outputs alone differ from those computed for all rows."""
         size = length(values)
         for row in probed_rows(values) if self.checks_rows and size > 1 else ():
-            for key, alone in outputs_of(take(values, [row])).items():
-                column = together.get(key)
-                if column is None or (
-                    alone.dtype.kind == column.dtype.kind == "f"
-                    and not np.isclose(alone[0], column[row], rtol=1e-6, equal_nan=True)
-                ):
-                    self.mixes_rows = True
+            alone = outputs_of(take(values, [row]))
+            self.mixes_rows |= not all(
+                _same_output(_output(alone, key, 0), _output(together, key, row))
+                for key in {*alone, *together}
+            )
 
     def check_notices(
         self,
@@ -118,6 +118,26 @@ class ScalarCodeWrapper:
             except domain_errors as error:
                 self.last_exception, found[index] = error, np.nan
         return found
+
+
+def _output(outputs: Mapping[str, Array], key: str, row: int) -> Any:
+    """Return one row's output as a Python value, or None if it has none, as NaN also means."""
+    value = outputs[key].item(row) if key in outputs else None
+    return None if isinstance(value, float) and math.isnan(value) else value
+
+
+def _same_output(first: Any, second: Any) -> bool:
+    """Return whether two outputs are equal, apart from the rounding of floating-point numbers."""
+    pair = first, second
+    if all(isinstance(x, Mapping) for x in pair):
+        return first.keys() == second.keys() and all(
+            _same_output(first[k], second[k]) for k in first
+        )
+    if all(isinstance(x, list | tuple) or np.ndim(x) for x in pair):
+        return len(first) == len(second) and all(map(_same_output, first, second))
+    if all(isinstance(x, Real) for x in pair) and not all(isinstance(x, int) for x in pair):
+        return bool(np.isclose(first, second, rtol=1e-6, equal_nan=True))
+    return bool(np.array_equal(np.array(first, dtype=object), np.array(second, dtype=object)))
 
 
 def probed_rows(values: Columns) -> list[int]:

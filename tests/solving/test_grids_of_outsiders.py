@@ -64,3 +64,46 @@ def test_a_figure_that_mixes_rows_is_each_rows_own(monkeypatch):
     monkeypatch.setattr(MixesRows, "warnings", in_text)
     results = dk.run({"test": "mixes-rows", "shift": 0.5, "n": [10, 30, 20]})
     assert [each.warnings for each in results] == [["10"], ["30"], ["20"]]
+
+
+def register_with(outputs):
+    """Register `MixesRows` with this method for its outputs."""
+    dk.register_test(attrs.frozen(type("WithOutputs", (MixesRows,), {"outputs": outputs})))
+
+
+@pytest.mark.parametrize(
+    ("small", "large"),
+    [
+        ("small", "large"),
+        (True, False),
+        (10**7, 10**7 + 1),
+        (1, 2.5),
+        ([1.0, 2.0], [1.0, 3.0]),
+        (["a"], ["a", "b"]),
+        ({"a": 1}, {"a": 2}),
+        (None, "large"),
+        ("small", None),
+    ],
+)
+def test_an_output_of_any_type_that_mixes_rows_is_each_rows_own(small, large):
+    def outputs(self, trial):
+        label = small if np.all(trial.n < 100) else large
+        return {} if label is None else {"label": label}
+
+    register_with(outputs)
+    results = dk.run({"test": "mixes-rows", "shift": 0.5, "n": [10, 300, 20]})
+    assert [each.outputs.get("label") for each in results] == [small, large, small]
+
+
+def test_outputs_that_do_not_mix_rows_are_computed_together():
+    sizes = []
+
+    def outputs(self, trial):
+        sizes.append(trial.n.size)
+        label, gap = np.where(trial.n < 100, "small", "large"), np.where(trial.n < 100, np.nan, 1)
+        return {"label": label, "gap": gap, "flag": trial.n < 100, "list": [1.5, np.nan, "a"]}
+
+    register_with(outputs)
+    dk.solve(test="mixes-rows", shift=0.5, n=np.arange(80, 120))
+    assert 40 in sizes
+    assert len(sizes) < 10
