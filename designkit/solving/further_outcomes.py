@@ -243,14 +243,16 @@ def _for_own_keys(key: str, catalogue: Catalogue, notice: Notice) -> Notice:
 
 
 def of_outcome(key: str, catalogue: Catalogue, notice: Notice) -> Notice:
-    """Return a warning of one outcome's study, so that it names that outcome and its keys."""
-    notice, words = _for_own_keys(key, catalogue, notice), re.findall(r"\w+", notice.remedy)
-    is_bare = any(f"{key}_{x}" in catalogue.parameters for x in words) and key not in notice.remedy
-    return attrs.evolve(
-        notice,
-        text=_about_outcome(key.replace("_", " "), notice),
-        remedy=notice.remedy + (f" This outcome's keys start with {key}_." if is_bare else ""),
-    )
+    """Return a warning of one outcome's study, so that it names that outcome and its keys.
+
+    If the warning is about a key of this outcome, but its remedy has no placeholder to take the
+    prefix, a sentence gives the prefix. A doubt's remedy is about the size, which has none.
+    """
+    own = _for_own_keys(key, catalogue, notice)
+    lacks_prefix = own.key != notice.key and own.remedy == notice.remedy
+    if notice.remedy and lacks_prefix and not notice.doubt:
+        own = attrs.evolve(own, remedy=f"{own.remedy} This outcome's keys start with {key}_.")
+    return attrs.evolve(own, text=_about_outcome(key.replace("_", " "), own))
 
 
 def of_first_outcome(notice: Notice) -> Notice:
