@@ -1,6 +1,7 @@
 """The columns that every table of results has, before and after its inputs and outputs.
 
-To add a column to CSV, xlsx, records and data frames, add one line here.
+To add a column to CSV, xlsx, records and data frames, add one line here. It may read any field of
+a `Result`; one that differs by row belongs in `TRAILING_COLUMNS`. JSON does not follow these.
 """
 
 from collections.abc import Callable, Mapping

@@ -37,12 +37,22 @@ def solve_scenarios(scenarios: Sequence[Scenario]) -> list[Result]:
 
 
 def _solve_together(question: Question, members: list[Scenario]) -> Iterator[Result]:
-    """Solve scenarios that ask one question, and yield each row of the columns as a result."""
+    """Solve scenarios that ask one question, and return a result for each."""
     cells = {key: [each.values[key] for each in members] for key in question.numeric.values()}
     origin = members[0].origin
-    is_well_formed = not (question.errors or origin.problems)
-    solve = solve_columns if is_well_formed else read_inputs
-    columns = solve(question, cells, len(members), origin.mark)
+    solve = solve_columns if _is_well_formed(question, origin) else read_inputs
+    return results_of(solve(question, cells, len(members), origin.mark), members)
+
+
+def _is_well_formed(question: Question, origin: Origin) -> bool:
+    """Return whether the keys and their file have no error, so that the rows can be solved."""
+    return not (question.errors or origin.problems)
+
+
+def results_of(columns: ResultColumns, members: list[Scenario]) -> Iterator[Result]:
+    """Yield each row of the columns as a result. ``members`` are the scenarios of the rows."""
+    question = columns.question
+    is_well_formed = _is_well_formed(question, members[0].origin)
     shared = columns.shared_fields()
     if not is_well_formed:
         shared["solved"] = None

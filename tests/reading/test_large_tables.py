@@ -4,6 +4,7 @@ import csv
 import random
 from pathlib import Path
 
+import attrs
 import openpyxl
 import pytest
 from support import DEEP
@@ -200,6 +201,29 @@ def test_a_column_that_is_declared_once_is_filled_in_every_view(cli, monkeypatch
     arrays = dk.solve(test="two-sample", delta=[4, 5], sd=12, power=0.9)
     assert arrays.to_record()["aimed_at"].tolist() == ["POWER"] * 2
     assert arrays.to_frame()["aimed_at"].tolist() == ["POWER"] * 2
+
+
+def test_a_column_may_read_any_field_of_a_result(cli, monkeypatch):
+    added = {f"of_{x.name}": Column(x.name, str) for x in attrs.fields(dk.Result)}
+    added |= {"count": Column("notices", len), "in_table": Column("from_table")}
+    added["cost"] = Column("outputs", lambda outputs: outputs.get("n_total", 0) * 100)
+    for title, column in added.items():
+        for declared in (TRAILING_COLUMNS, FIXED_COLUMNS):
+            monkeypatch.setitem(declared, title, column)
+    rows = [["A", "cox-regression", 1.5 + at / 500, 1, 0.8 + (at == 450)] for at in range(600)]
+    header = ["site", "test", "hazard_ratio", "event_probability", "power"]
+    save_text([header, *rows], "t.csv", ",", 0)
+    call = "run", "t.csv", "--keep", "site", "-o"
+    monkeypatch.setattr(row_ranges, "ROWS_IN_A_RANGE", 200)
+    by_columns = group_sizes(monkeypatch)
+    cli(*call, "columns.csv")
+    assert by_columns
+    monkeypatch.setattr(blocks, "solve_as_columns", lambda block: ())
+    cli(*call, "rows.csv")
+    found, wanted = (Path(x).read_text("utf-8").splitlines() for x in ("columns.csv", "rows.csv"))
+    assert found == wanted
+    *_, last = csv.DictReader(found)
+    assert int(last["cost"]) == 100 * int(last["n_total"])
 
 
 @pytest.mark.parametrize("count", range(396, 402))

@@ -24,7 +24,7 @@ from designkit.running.chunks import Solved, Work
 from designkit.running.table_blocks import BlockGroup, solve_as_columns
 from designkit.solving.result_columns import ResultColumns, plain_list
 from designkit.solving.results import RowNotice, input_column
-from designkit.solving.scenarios import reading_notices
+from designkit.solving.scenarios import reading_notices, results_of
 
 # A series, which Polars writes as Python would; a list of cells; or one cell that serves every row.
 Column: TypeAlias = pl.Series | list[Any] | str | float | None
@@ -105,7 +105,20 @@ def _encode_group(
 
 
 def _fields(block: TableBlock, group: BlockGroup, escape: Escape) -> dict[str, Any]:
-    """Return the fields of the rows' results: each a series, coded, or the same in all rows."""
+    """Return the fields that the fixed columns read: each a series, coded, or the same in all rows.
+
+    Any field can be read from the rows' results. Those are made only if a field has no shortcut.
+    """
+    fields = _shortcuts(block, group, escape)
+    if others := {column.field for column in FIXED_COLUMNS.values()} - fields.keys():
+        members = list(filter(None, block.scenarios(group.positions.tolist())))
+        results, rows = list(results_of(group.columns, members)), np.arange(len(members))
+        fields |= {name: _Coded([getattr(x, name) for x in results], rows) for name in others}
+    return fields
+
+
+def _shortcuts(block: TableBlock, group: BlockGroup, escape: Escape) -> dict[str, Any]:
+    """Return the fields that can be had without a `Result` for each row, which takes longer."""
     columns, origin = group.columns, block.table.origin
     origin = attrs.evolve(origin, checks=(*origin.checks, *block.shared.checks))
     lines = pl.Series(group.positions + block.row_range.first_line).cast(pl.String)
