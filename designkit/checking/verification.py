@@ -10,6 +10,7 @@ from scipy.special import bdtr, bdtrc, ndtri
 
 from designkit.contract.common_keys import FREE_TEXT, STUDY_TYPE
 from designkit.contract.errors import DesignkitError, listed
+from designkit.contract.placeholders import for_specs
 from designkit.contract.simulated import DEFAULT_SIMULATION
 from designkit.questions.scenario import Scenario
 from designkit.solving.results import Result
@@ -30,6 +31,7 @@ GAP_TO_RULE_OUT, MOST_ROUNDS = 0.02, 10
 ALPHA_ALLOWANCE = 0.1  # as a share of alpha
 FALSE_ALARM = 1e-5  # for each comparison, at the very edge of the allowance
 _NEAR_Z = 2.576  # a gap is ruled out if it lies outside the 99% confidence interval
+_NOT_SIMULATED_LABEL = for_specs("Not simulated: ")  # a report has its own opening for the reason
 NOT_SIMULATED = "not-simulated"
 
 
@@ -147,11 +149,11 @@ def _simulate_and_compare(
     try:
         power = runner.rate(runs) if aim.is_chance else None
     except NotDrawnError as reason:
-        result.warn(f"Not simulated: {reason.message}")
+        result.warn(f"{_NOT_SIMULATED_LABEL}{reason.message}")
         return {"verdict": NOT_SIMULATED}
     if power is None:
         title = solution.catalogue.title.rstrip(",")
-        result.warn(f"Not simulated: the data of {title} cannot be drawn.")
+        result.warn(f"{_NOT_SIMULATED_LABEL}the data of {title} cannot be drawn.")
         return {"verdict": NOT_SIMULATED}
     allowance += 4 * result.outputs.get("power_se", 0) if model.is_simulated else 0
     for _ in range(1, 1 if stated_runs else MOST_ROUNDS):

@@ -1,6 +1,6 @@
 """The records that a plugin returns: its effect, notices, wording, charts and tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple, TypeAlias, TypedDict, Unpack, get_args
 
 import attrs
@@ -220,13 +220,46 @@ def template_of(notice: Notice, row: int = 0) -> str:
     return placeholders.with_figures(text, shown)
 
 
+def _as_paragraph(sentences: str | Sequence[str]) -> str:
+    """Join a sequence of sentences. Any other value is left for `_check_texts` to judge."""
+    value: Any = sentences
+    is_sentences = isinstance(value, list | tuple) and all(isinstance(x, str) for x in value)
+    return " ".join(filter(None, value)) if is_sentences else value
+
+
+def _check_texts(record: "Words | Findings") -> None:
+    """Check the type of each field that holds text, and name the field whose type is wrong.
+
+    None stands for no text, and one string for a sequence of one.
+    """
+    for field in attrs.fields(type(record)):
+        value = given = getattr(record, field.name)
+        if field.type is str:
+            value = "" if given is None else given
+            is_valid, wanted = isinstance(value, str), "a string"
+        elif field.type in (tuple[str, ...], Sequence[str]):
+            if given is None or isinstance(given, str):
+                value = (given,) if given else ()
+            elif isinstance(given, Iterable) and not isinstance(given, list):
+                value = tuple(given)
+            is_valid = isinstance(value, list | tuple) and all(isinstance(x, str) for x in value)
+            wanted = "a sequence of strings"
+        else:
+            continue
+        if not is_valid:
+            place = f"{type(record).__name__}.{field.name}"
+            raise TypeError(f"{place} must be {wanted} (got {given!r})")
+        object.__setattr__(record, field.name, value)
+
+
 @attrs.frozen
 class Words:
     """The wording with which a protocol describes a test or a design."""
 
     name: str  # follows "a": "two-sample t test"
     method: str = ""  # follows "Power is computed from": "the noncentral t distribution"
-    details: str = ""  # whole sentences, for the protocol's paragraph
+    # Whole sentences, for the protocol's paragraph.
+    details: str = attrs.field(default="", converter=_as_paragraph)
     references: tuple[str, ...] = ()
     subjects: str = "subjects"
     group: str = "group"
@@ -240,7 +273,8 @@ class Words:
     setting: tuple[str, ...] = attrs.field(default=(), kw_only=True)
     # For a test: what follows "90% power to", where that is not to detect its effect.
     claim: str = attrs.field(default="", kw_only=True)
-    notes: str = attrs.field(default="", kw_only=True)  # whole sentences, for the method's section
+    # Whole sentences, for the method's section.
+    notes: str = attrs.field(default="", kw_only=True, converter=_as_paragraph)
     # For a test whose effect says them badly: the null and the alternative, each as a clause.
     hypotheses: tuple[str, str] | None = attrs.field(default=None, kw_only=True)
     # The members of two groups that are not treated and control subjects: ("cases", "controls").
@@ -256,9 +290,12 @@ class Words:
     covariate: str = attrs.field(default="", kw_only=True)
     # For a design: sentences on the significance level, in which {level} is the study's.
     # For a test without an alpha: sentences on its decision rule.
-    level: str = attrs.field(default="", kw_only=True)
+    level: str = attrs.field(default="", kw_only=True, converter=_as_paragraph)
     may_stop: bool = attrs.field(default=False, kw_only=True)  # so the size is "at most"
     counts_losses: bool = attrs.field(default=False, kw_only=True)  # its own keys allow for them
+
+    def __attrs_post_init__(self) -> None:
+        _check_texts(self)
 
 
 class Moments(NamedTuple):
@@ -351,6 +388,9 @@ class Findings:
     # size, and {observed} is a clause with the observed values that are not `in_account`.
     account: Sequence[str] = attrs.field(default=(), kw_only=True)
     in_account: Sequence[str] = attrs.field(default=(), kw_only=True)  # the keys that it gives
+
+    def __attrs_post_init__(self) -> None:
+        _check_texts(self)
 
 
 @attrs.frozen

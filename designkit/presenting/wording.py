@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache, partial
-from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import attrs
 
@@ -18,10 +18,11 @@ from designkit.contract.placeholders import Terms
 from designkit.contract.records import Answer, Chart, Findings, Row, Table, Words
 from designkit.numerics.arrays import Numbers
 from designkit.presenting.analysis import describe_analysis
-from designkit.presenting.names import without_names
+from designkit.presenting.names import NAMED_KEYS, Names, without_names
 from designkit.presenting.study_types import parameter_label, terms_of
 from designkit.questions.times import time_unit_keys
 from designkit.registry.outcome_keys import subject_keys
+from designkit.solving.plugin_texts import Text, plugin_texts
 from designkit.solving.solution import Solution
 from designkit.solving.study import Study
 
@@ -29,8 +30,9 @@ _ROWS_CACHED = 256  # the text on a grid asks for the words of each row several 
 # The noun, but not in the terms "within subjects" and "between subjects", or in "is subject to".
 _SUBJECT = re.compile(r"(?<![\w-])(?<!within )(?<!between )(?<!\bis )[Ss]ubject(?=s?\b)")
 _OUTCOME_NAME = re.compile(r"\{name_of (\w+)\}")
+# The fields of `Words` that are parts of the core's sentences, which put the user's names in them.
+_PHRASES = ("phrases", "setting", "claim")
 
-Text = TypeVar("Text", Words, Findings)
 Claim: TypeAlias = Literal[
     "superiority",
     "non-inferiority",
@@ -42,6 +44,11 @@ Claim: TypeAlias = Literal[
     "a difference",
     "a difference from the margin",
 ]
+
+
+class _AsWritten(str):
+    """A text of a plugin that is not built in, whose words a protocol must not change."""
+
 
 # Grammar
 
@@ -193,9 +200,29 @@ def in_protocol(solution: Solution, text: str) -> str:
 
 
 def in_protocol_nouns(solution: Solution, phrase: str) -> str:
-    """Replace the default noun of a size, "subjects", with the one that a protocol uses."""
+    """Replace the default noun of a size, "subjects", with the one that a protocol uses.
+
+    The text of a plugin that is not built in is kept, as the word may have another meaning there.
+    """
+    if isinstance(phrase, _AsWritten):
+        return phrase
     noun = terms(solution).participant
     return _SUBJECT.sub(lambda found: noun if found[0].islower() else sentence(noun), phrase)
+
+
+def label_in_protocol_nouns(solution: Solution, key: str, label: str) -> str:
+    """Apply `in_protocol_nouns` to a key's label, unless its plugin is not built in."""
+    catalogue = solution.catalogue
+    outcome = catalogue.outcomes.get(outcome_of(solution, key))
+    owner = outcome.test if outcome else catalogue.owners.get(key)
+    is_kept = owner and is_third_party(solution, owner.name)
+    return label if is_kept else in_protocol_nouns(solution, label)
+
+
+def is_third_party(solution: Solution, name: str) -> bool:
+    """Return whether the scenario's test, design or aim of this name is not built in."""
+    plugin = solution.model.plugins.get(name)
+    return plugin is not None and not plugin.built_in
 
 
 def free_text(solution: Solution, key: str) -> str:
@@ -351,39 +378,50 @@ def _ask_plugins(
 
     A fault there must not cost the answer, so it adds a warning to the result and gives None.
     """
-    method = expected.__name__.lower()
-    calls: list[tuple[Any, ...]] = [(study.abilities, study.test, study.seen)]
-    calls += [(abilities, design, study.test, study.trial) for abilities, design in study.layers]
-    for abilities, plugin, *arguments in calls:
-        try:
-            with solution.blaming():
-                returned = getattr(abilities, method)(plugin, *arguments, *extra)
-                if not (returned is None or isinstance(returned, expected)):
-                    kind = type(returned).__name__
-                    raise DesignkitError(f"it returned {kind}, and not {expected.__name__}.")
-                returned = fill_placeholders(solution, returned)
-        except DesignkitError as error:
-            returned, warning = None, f"The {method} of {plugin.name} are left out: {error}"
+    outcome = next((key for key, each in solution.study.outcomes.items() if each is study), "")
+    for name, returned in plugin_texts(solution, study, expected, *extra):
+        if isinstance(returned, DesignkitError):
+            warning = f"The {expected.__name__.lower()} of {name} are left out: {returned}"
             if warning not in solution.result.warnings:
                 solution.result.warn(warning)
-        yield returned
+            yield None
+        else:
+            yield fill_placeholders(solution, returned, name, outcome)
 
 
-def fill_placeholders(solution: Solution, value: Any) -> Any:
-    """Return a copy of a plugin's `Words`, `Findings` or `Chart` with all placeholders filled."""
-    fill = partial(fill_placeholders, solution)
-    if isinstance(value, str):
-        return in_protocol(solution, value) if "{" in value else value
-    if isinstance(value, Words | Findings | Chart | Table):
-        fields = attrs.asdict(value, recurse=False)
-        return attrs.evolve(value, **{name: fill(field) for name, field in fields.items()})
-    if isinstance(value, Row):
-        return value._replace(label=fill(value.label))
-    if isinstance(value, Mapping):
-        return {fill(label): item for label, item in value.items()}
-    if isinstance(value, list | tuple):
-        return tuple(map(fill, value))
-    return value
+def fill_placeholders(solution: Solution, record: Any, plugin: str, outcome: str = "") -> Any:
+    """Return a copy of a plugin's `Words`, `Findings` or `Chart` with its placeholders filled.
+
+    ``outcome`` is the key of the further outcome that the record is about, if any.
+    """
+    names = {key: free_text(solution, key) for key in NAMED_KEYS}
+    names["outcome"] = name = outcome_name(solution, outcome)
+    is_kept = is_third_party(solution, plugin)
+
+    def fill_text(text: str, field: str) -> str:
+        if is_kept and name:  # the built-in sentences are worded for "the outcome"
+            text = text.replace("{outcome}", name).replace("{Outcome}", sentence(name))
+        if "{" in text:
+            text = in_protocol(solution, text)
+            text = text if field in _PHRASES else Names(names).fill(text)
+        # The noun for those whom the size counts follows the kind of study in every plugin.
+        return _AsWritten(text) if is_kept and field != "subjects" else text
+
+    def fill(value: Any, field: str = "") -> Any:
+        if isinstance(value, str):
+            return fill_text(value, field)
+        if isinstance(value, Words | Findings | Chart | Table):
+            fields = attrs.asdict(value, recurse=False)
+            return attrs.evolve(value, **{key: fill(x, key) for key, x in fields.items()})
+        if isinstance(value, Row):
+            return value._replace(label=fill(value.label))
+        if isinstance(value, Mapping):
+            return {fill(label): item for label, item in value.items()}
+        if isinstance(value, list | tuple):
+            return tuple(fill(item, field) for item in value)
+        return value
+
+    return fill(record)
 
 
 def _fallback_test_words(solution: Solution) -> Words:

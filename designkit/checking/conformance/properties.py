@@ -10,10 +10,13 @@ from designkit.checking.conformance import drawing
 from designkit.checking.verification import verify
 from designkit.contract.aims import POWER
 from designkit.contract.effects import distance_from_null, distance_into_alternative
+from designkit.contract.errors import DesignkitError
 from designkit.contract.layouts import Layout
+from designkit.contract.records import Answer, Findings, Words
 from designkit.numerics.arrays import take
 from designkit.registry.catalogue import Catalogue
 from designkit.solving.misused_trials import misused_trials, trials_given_to_test
+from designkit.solving.plugin_texts import plugin_texts
 from designkit.solving.scalar_code import ScalarCodeWrapper
 from designkit.solving.simulation.simulator import null_studies
 from designkit.solving.solution import Solution, resolved
@@ -310,12 +313,28 @@ def _check_search(solution: Solution, _: np.random.Generator) -> Comparisons:
         yield (f"its own search gives {aim.key} {solution.achieved:.6g}", {}) if short else None
 
 
+def _check_words(solution: Solution, _: np.random.Generator) -> Comparisons:
+    """Check that the `words` and the `findings` of each plugin can be had for a report."""
+    study, result = solution.study, solution.result
+    words = list(plugin_texts(solution, study, Words))
+    of_test = words[0][1]
+    subjects = of_test.subjects if isinstance(of_test, Words) else "subjects"
+    answer = Answer(result.outputs, result.inputs.get("unit"), subjects)
+    findings = list(plugin_texts(solution, study, Findings, answer))
+    for method, texts in (("words", words), ("findings", findings)):
+        for name, text in texts:
+            if isinstance(text, DesignkitError):
+                yield f"the {method} of {name} fail: {text}", {}
+            elif text:
+                yield None
+
+
 def properties_of(catalogue: Catalogue) -> Iterable[str]:
     """Return the names of the properties that are checked on a scenario of this catalogue."""
     if catalogue.has_own_search:  # the others change the size alone, which it need not allow
-        return "null", "search", "simulation"
+        return "null", "search", "simulation", "words"
     if not (catalogue.test.has_formula or catalogue.test.simulated):  # the core does all the rest
-        return "probability", "null"
+        return "probability", "null", "words"
     return PROPERTIES
 
 
@@ -333,4 +352,5 @@ PROPERTIES: dict[str, Callable[[Solution, np.random.Generator], Comparisons]] = 
     "hypothesis": _check_hypothesis,
     "df": _check_degrees_of_freedom,
     "simulation": _check_simulation,
+    "words": _check_words,
 }

@@ -91,7 +91,9 @@ def caution(solution: Solution, notice: RowNotice, *, with_figure: bool = True) 
     elif notice.kind == "unused" and template.startswith("{Key "):
         template = "What was given for {key " + template.removeprefix("{Key ")
     text = wording.in_protocol(solution, template)
-    return wording.in_protocol_nouns(solution, text) if notice.about_study else text
+    # A warning does not record its plugin, so any of them may be a third party's.
+    is_kept = solution.model.has_outsider or not notice.about_study
+    return text if is_kept else wording.in_protocol_nouns(solution, text)
 
 
 def cautions(solution: Solution, *kinds: WarningKind) -> list[str]:

@@ -1,6 +1,7 @@
 """The parts of a protocol's text on one solved row, and those that the rows of a grid share."""
 
 from collections.abc import Collection, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from designkit.contract.errors import listed
@@ -101,20 +102,20 @@ def _as_assumption(study: Study, effect_phrase: str) -> str:
 def design_sentences(solution: Solution) -> tuple[list[str], list[str], list[str]]:
     """Return the sentences of the designs: on the layout, on other features, and on stopping."""
     words, findings = wording.words_of(solution), wording.findings_of(solution)[1:]
+    in_nouns = partial(wording.in_protocol_nouns, solution)
     layout: list[str] = []
     others: list[str] = []
     stopping: list[str] = []
     for (abilities, _), found in zip(solution.study.layers, findings, strict=True):
         own = words.by_plugin[abilities.name]
-        texts = [own.details, *found.after_details]
+        texts = [in_nouns(text) for text in (own.details, *found.after_details)]
         if own.details and _differs_by_outcome(solution, abilities.parameters):
             first = wording.outcome_title(solution, "first")
-            texts[0] = f"For {first}, {in_lower_case(own.details)}"
+            texts[0] = f"For {first}, {in_lower_case(texts[0])}"
         if own is words.aim:  # its details are those of the analysis
-            texts = [*found.after_details]
+            texts = texts[1:]
         elif not any((own.details, own.setting, own.stated, own.analysis, own.level, own.notes)):
-            texts.insert(0, f"We use {article(own.name)}.")
-        texts = [wording.in_protocol_nouns(solution, text) for text in texts]
+            texts.insert(0, f"We use {article(in_nouns(own.name))}.")
         if abilities.stops_early or own.may_stop:
             stopping += [*(() if found.rules else found.after_size), *texts]
         else:

@@ -43,13 +43,14 @@ def grid_text(
     labels = [
         shared(wording.qualified_label, key) or wording.short_label(first, key) for key in varying
     ]
+    labels = [wording.label_in_protocol_nouns(first, *x) for x in zip(varying, labels, strict=True)]
     each = f"each {'combination of ' if labels[1:] else ''}{listed(labels)}"
     answer = shared(_grid_answer, facts.goal, varying) or "the answer"
     yield shared(_grid_size, facts) or shared(_grid_allocation, facts)
     yield from facts.layout
     lead = outcome_lead(first, facts)
     opening = in_lower_case(table) if lead and not table[-1].isdigit() else table
-    yield f"{lead}{opening} gives {answer}, for {wording.in_protocol_nouns(first, each)}."
+    yield f"{lead}{opening} gives {answer}, for {each}."
     yield (_range_of_sizes if first.question.is_size else _range_of_answers)(first, rows)
     if facts.analysis:
         yield f"We will use {analysis_with_level(facts)}."

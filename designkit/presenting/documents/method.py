@@ -1,6 +1,7 @@
 """The section of a report that gives the formal hypotheses, and how the answer was computed."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from designkit.contract.common_keys import MARGIN_KEYS
 from designkit.contract.errors import listed
@@ -145,10 +146,11 @@ def _assurance_notes(solution: Solution) -> Iterator[str]:
 def _notes(solution: Solution) -> Iterator[str]:
     """Yield the plugins' sentences on their models and formulas."""
     words, findings = wording.words_of(solution), wording.findings_of(solution)
-    notes = [each.notes for each in words.by_plugin.values()]
-    notes[:0] = wording.by_outcome(solution, lambda own: split_sentences([own.notes]))
-    notes += [text for each in findings for text in each.notes]
-    yield from split_sentences(wording.in_protocol_nouns(solution, text) for text in notes)
+    in_nouns = partial(wording.in_protocol_nouns, solution)
+    notes = wording.by_outcome(solution, lambda own: split_sentences([in_nouns(own.notes)]))
+    notes += [in_nouns(each.notes) for each in words.by_plugin.values()]
+    notes += [in_nouns(text) for each in findings for text in each.notes]
+    yield from split_sentences(notes)
 
 
 def _software_sentence(solution: Solution) -> str:

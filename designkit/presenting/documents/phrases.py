@@ -152,7 +152,10 @@ class _Values:
         catalogue, result = self.solution.catalogue, self.solution.result
         owner, words = catalogue.owners[key], self.words
         is_redundant = not result.reworded.get(key, key)  # it is only checked against the others
-        stated = (key for each in (words.test, *words.all_designs) for key in each.stated)
+        stated = [key for each in (words.test, *words.all_designs) for key in each.stated]
+        is_third_party = wording.is_third_party(self.solution, owner.name)
+        if is_third_party and owner.name in self.unworded:  # a grid drops details that differ
+            stated = []
         if key not in self.known or is_redundant or key in (*stated, *REDUCTION_MARGINS):
             return False
         if key == "confidence" or (key == "n_screened" and not self.varying):
@@ -163,7 +166,11 @@ class _Values:
             return True
         if owner.name in words.unworded:
             return True
-        is_left_out = owner.name in self.unworded or not words.by_plugin[owner.name].details
+        own = words.by_plugin[owner.name]
+        if is_third_party:
+            return key not in result.defaults or any(key in _keys_in(x) for x in own.phrases)
+        # The details of a built-in design give all its keys, also those that are not `stated`.
+        is_left_out = owner.name in self.unworded or not own.details
         is_cluster_size = bool(self.varying) and self.parameters[key].role == "size"
         return key not in result.defaults and (is_left_out or is_cluster_size)
 
@@ -382,7 +389,8 @@ class _Values:
         if label.startswith("number of ") or (
             is_plural and parameter.kind == "number" and parameter.whole
         ):
-            plural = wording.in_protocol_nouns(self.solution, label.removeprefix("number of "))
+            label = wording.label_in_protocol_nouns(self.solution, key, label)
+            plural = label.removeprefix("number of ")
             singular = re.sub(r"s\b", "", plural, count=1)
             return f"{value} {singular if value == '1' else plural}"
         if key in RELATIVE_CHANGES and parameter.instead_of:

@@ -208,7 +208,7 @@ def _chart_panels(solution: Solution) -> list[Panel]:
         test_charts = [
             attrs.evolve(x, title=f"{x.title} for {{name_of first}}") for x in test_charts
         ]
-    charts += [wording.fill_placeholders(solution, chart) for chart in test_charts]
+    charts += [wording.fill_placeholders(solution, x, study.test.name) for x in test_charts]
     look_dates = [date for each in findings for date in each.dates]
     panels = []
     for chart in (_with_protocol_nouns(solution, each) for each in charts):

@@ -224,7 +224,7 @@ def _label_and_value(solution: Solution, change: _Change) -> tuple[str, str]:
     label = wording.qualified_label(solution, key)
     if solution.model.conditional and f"{key}_interim" in catalogue.parameters:
         label = f"planned {label.removeprefix('true ')}"
-    label = wording.sentence(wording.in_protocol_nouns(solution, label))
+    label = wording.sentence(wording.label_in_protocol_nouns(solution, key, label))
     return label, wording.grid_value(solution, key, value)
 
 

@@ -72,8 +72,8 @@ def check(result: Result, *, among: int = 1) -> Check:
     except DesignkitError as error:
         return Check(request=f"{_NOT_DRAWN} {wording.sentence(error.message)}")
     if outputs["verdict"] == NOT_SIMULATED:
-        added = checked.warnings[len(result.warnings) :]
-        reasons = (wording.sentence(text.removeprefix("Not simulated: ")) for text in added)
+        added = checked.notices[len(result.notices) :]
+        reasons = (wording.sentence(wording.in_protocol(solution, x.template)) for x in added)
         return Check(request=" ".join([_NOT_DRAWN, *reasons]))
     text, key = sentence(solution, outputs, runs), _probability_key(solution, outputs)
     gap = outputs[f"simulated_{key}"] - result.outputs[key] if key else None
