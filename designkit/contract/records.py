@@ -80,6 +80,8 @@ class Notice:
     instead: Sequence[Mapping[str, str]] = attrs.field(default=(), kw_only=True)
     sharper: Mapping[str, str] = attrs.field(factory=dict, kw_only=True)
     if_default: bool = attrs.field(default=False, kw_only=True)  # warn only if ``key`` is not given
+    # The sentence of `doubt_policy` that ends the text, if any. A protocol has its own form of it.
+    policy_sentence: str = attrs.field(default="", kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         """Check the kind, and make ``doubt=True`` and ``kind="doubt"`` imply each other."""
@@ -115,7 +117,7 @@ class Notice:
         sentence = policy.power_sentence(ignores_looks=trial is not None and trial.sequential)
         is_off = policy.power_is_off(claimed, better, error)
         values = {"claimed": claimed, "better": better}
-        return cls._doubt(is_off, f"{reason} {sentence}", values, options)
+        return cls._doubt(is_off, reason, sentence, values, options)
 
     @classmethod
     def about_power_bounds(
@@ -143,7 +145,7 @@ class Notice:
         tolerance = policy.MAX_ERROR_FROM_EXACT if exact else policy.MAX_ERROR_FROM_APPROXIMATE
         is_off = np.abs(better - claimed) > tolerance
         values = {"claimed": claimed, "better": better}
-        return cls._doubt(is_off, f"{method} {policy.CONDITIONAL_POWER}", values, options)
+        return cls._doubt(is_off, method, policy.CONDITIONAL_POWER, values, options)
 
     @classmethod
     def about_level(
@@ -157,10 +159,10 @@ class Notice:
     ) -> "Notice":
         """Return a doubt where ``level``, the true type I error rate, is well above alpha."""
         is_off = level > policy.MAX_LEVEL_RATIO[accuracy] * trial.alpha
-        text = f"{reason} {policy.level_sentence(accuracy)}"
+        sentence, values = policy.level_sentence(accuracy), {"alpha": trial.alpha, "level": level}
         options.setdefault("key", "alpha")
         options.setdefault("remedy", policy.LARGER_SIZE)
-        return cls._doubt(is_off, text, {"alpha": trial.alpha, "level": level}, options)
+        return cls._doubt(is_off, reason, sentence, values, options)
 
     @classmethod
     def about_width(cls, ratio: Numbers, reason: str, **options: Unpack[DoubtOptions]) -> "Notice":
@@ -168,7 +170,7 @@ class Notice:
         is_off = np.greater(ratio, policy.MAX_WIDTH_RATIO) | np.less(ratio, policy.MIN_WIDTH_RATIO)
         way = np.where(np.less(ratio, 1), "narrower", "wider")
         values = {"widening": ratio - 1, "gap": np.abs(ratio - 1), "way": way}
-        return cls._doubt(is_off, f"{reason} {policy.WIDTH}", values, options)
+        return cls._doubt(is_off, reason, policy.WIDTH, values, options)
 
     @classmethod
     def about_coverage(
@@ -180,7 +182,7 @@ class Notice:
         options.setdefault("key", "confidence")
         options.setdefault("remedy", policy.LARGER_SIZE)
         values = {"confidence": confidence, "coverage": coverage}
-        return cls._doubt(is_off, f"{reason} {policy.COVERAGE}", values, options)
+        return cls._doubt(is_off, reason, policy.COVERAGE, values, options)
 
     @classmethod
     def about_count(
@@ -192,18 +194,24 @@ class Notice:
         {minimum}.
         """
         minimum = policy.MIN_COUNT[rule]
-        return cls._doubt(count < minimum, reason, {"count": count, "minimum": minimum}, options)
+        values = {"count": count, "minimum": minimum}
+        return cls._doubt(count < minimum, reason, "", values, options)
 
     @classmethod
     def _doubt(
-        cls, is_off: Array | bool, text: str, values: Mapping[str, Any], options: DoubtOptions
+        cls,
+        is_off: Array | bool,
+        reason: str,
+        sentence: str,
+        values: Mapping[str, Any],
+        options: DoubtOptions,
     ) -> "Notice":
-        """Build a doubt from the policy's verdict, text and figures, and the plugin's options."""
+        """Build a doubt from the policy's verdict, sentence and figures, and the plugin's parts."""
         fields: dict[str, Any] = dict(options)
         where = np.logical_and(is_off, fields.pop("where", True))
-        return cls(
-            where, text, values={**fields.pop("values", {}), **values}, kind="doubt", **fields
-        )
+        text = f"{reason} {sentence}" if sentence else reason
+        values = {**fields.pop("values", {}), **values}
+        return cls(where, text, values=values, kind="doubt", policy_sentence=sentence, **fields)
 
     def for_row(self, row: int) -> str:
         """Return the text and the remedy, filled in with one scenario's values."""

@@ -142,7 +142,10 @@ def _wording(notice: Notice, template: str, remedy: str, offer: str) -> RowNotic
     """Return the notice with these texts, which have their figures but keep their placeholders."""
     remedy = f"{remedy} {offer}".rstrip() if remedy else offer
     texts = plain(template), plain(remedy)
-    return RowNotice(notice.kind, *texts, notice.key, {}, template, True, remedy)
+    sentence = notice.policy_sentence
+    return RowNotice(
+        notice.kind, *texts, notice.key, {}, template, True, remedy, policy_sentence=sentence
+    )
 
 
 def offered_choices(model: Model, notice: Notice, values: Columns) -> list[str]:

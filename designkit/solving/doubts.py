@@ -75,6 +75,7 @@ def power_doubts(
             {"claimed": claimed, "better": better},
             kind="doubt",
             remedy=f"To use that, {offer}.",
+            policy_sentence=policy.SHARPER_POWER,
         )
 
 
@@ -84,7 +85,8 @@ def several_powers_doubts(notices: Sequence[Notice]) -> list[Notice]:
     if len(with_figure) < 2:
         return []
     count = reduce(np.add, (np.asarray(x.where, dtype=bool).astype(int) for x in with_figure))
-    return [Notice(count > 1, policy.SEVERAL_POWERS, values={"count": count}, kind="doubt")]
+    text = policy.SEVERAL_POWERS
+    return [Notice(count > 1, text, values={"count": count}, kind="doubt", policy_sentence=text)]
 
 
 def width_doubts(study: Study) -> Iterator[Notice]:
@@ -119,8 +121,8 @@ def simulation_remedy(model: Model, row: Columns) -> str:
 
 def is_settled_by_simulation(notice: Notice) -> bool:
     """Return whether a notice doubts the power, the level or the coverage, which are simulated."""
-    is_measured = notice.key in (None, "alpha", "confidence") or notice.text == policy.SHARPER_POWER
-    return notice.doubt and is_measured
+    is_sharper = notice.policy_sentence == policy.SHARPER_POWER
+    return notice.doubt and (is_sharper or notice.key in (None, "alpha", "confidence"))
 
 
 def _power_with_choices(

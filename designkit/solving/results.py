@@ -33,6 +33,7 @@ class RowNotice:
     about_study: bool = False  # false if it is about the file, or about a command such as `audit`
     remedy_template: str = ""  # the remedy with its placeholders, of which the page makes buttons
     only_of: Literal["computed", "stated"] | None = None  # in an audit: the study that it is about
+    policy_sentence: str = ""  # as in `Notice`; with its figures, it ends the template
 
     @property
     def text(self) -> str:

@@ -6,7 +6,8 @@ import pytest
 
 import designkit as dk
 from designkit.checking.conformance import kit
-from designkit.presenting.documents import simulation_check
+from designkit.presenting.documents import checklist, simulation_check
+from designkit.solving.solution import Solution
 
 FAMILIES = {"test": "two-sample", "delta": 0.5, "sd": 1, "power": 0.8}
 FAMILIES |= {"design": "families", "kin": 0.2}
@@ -33,7 +34,7 @@ def register_design(words, findings=None):
     dk.register_design(Families)
 
 
-def register_test(words, warning=""):
+def register_test(words, *notices):
     @attrs.frozen
     class Worded:
         name = "worded"
@@ -48,7 +49,7 @@ def register_test(words, warning=""):
             return words()
 
         def warnings(self, trial):
-            yield dk.Notice(bool(warning), warning, kind="assumption")
+            yield from notices
 
     dk.register_test(Worded)
 
@@ -77,6 +78,16 @@ def test_a_report_gives_the_reason_why_a_study_is_not_simulated():
     assert next(iter(dk.verify(SHIFT))).warnings[-1].startswith("Not simulated: the data of ")
 
 
+def test_a_doubt_records_the_sentence_that_a_protocol_gives_in_percent():
+    doubt = dk.Notice.about_power(None, 0.8, 0.7, SCHOOL)
+    register_test(lambda: None, doubt)
+    solution = Solution.of(dk.solve(**SHIFT))
+    (notice,) = solution.result.notices
+    in_percent = "The power is about 70%, where the formula gives 80%."
+    assert checklist.caution(solution, notice) == f"{SCHOOL} {in_percent}"
+    assert checklist.caution(solution, notice, with_figure=False) == SCHOOL
+
+
 def test_a_designs_texts_are_shown_as_written(text_of):
     texts = [f"The subjects of paper {x} are not subject to review." for x in "ABCD"]
     table = dk.Table("Papers", "Paper", [dk.Row("Subjects taught", [1, 2])])
@@ -93,11 +104,11 @@ def test_a_designs_texts_are_shown_as_written(text_of):
 
 @pytest.mark.parametrize("exams", [3, [3, 4]])
 def test_a_tests_notes_warnings_and_labels_are_shown_as_written(text_of, exams):
-    warning = "Marks are not subject to review."
+    warning = dk.Notice(True, "Marks are not subject to review.", kind="assumption")
     register_test(lambda: dk.Words("z test", notes=(SCHOOL, "Each {subject} sits both.")), warning)
     text = text_of(SHIFT | {"exams": exams})
     assert f"{SCHOOL} Each participant sits both." in text
-    assert warning in text
+    assert warning.text in text
     assert "school participants" not in text
 
 

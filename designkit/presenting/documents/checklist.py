@@ -1,7 +1,6 @@
 """Warnings in the words of a protocol, and what its author must still add or check."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 
 from designkit.contract import doubt_policy
 from designkit.contract.aims import POWER
@@ -48,11 +47,12 @@ _USUAL_POWER = 0.8
 
 
 def _reworded(notice: RowNotice, replacements: Mapping[str, str]) -> str:
-    """Return a warning's text, with these replacements for sentences of the policy on doubts."""
-    text, figures = notice.template or notice.statement, notice.figures or {}
-    for original, replacement in replacements.items() if notice.kind == "doubt" else ():
-        with suppress(KeyError):  # the doubt has other figures
-            text = text.replace(original.format(**figures), replacement.format(**figures))
+    """Return a warning's text, with any replacement for the policy's sentence that ends it."""
+    text, sentence = notice.template or notice.statement, notice.policy_sentence
+    if sentence in replacements:
+        figures = notice.figures or {}
+        reason = text.removesuffix(sentence.format(**figures))
+        text = reason + replacements[sentence].format(**figures)
     return text.strip()
 
 
