@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import pytest
-from books import WORKBOOKS, Percent, Signed, grid, save
+from books import WORKBOOKS, Percent, Signed, edited, grid, save
 
 import designkit as dk
 from designkit.reading.sheets.cells import percent_scale
@@ -188,8 +188,24 @@ def test_an_ods_cell_that_shows_a_hundred_times_its_number_keeps_the_number():
     assert dk.run(save("ods", [header, [*row[:3], Untyped(0.9)]]))[0].inputs["power"] == 0.9
 
 
+@pytest.mark.parametrize("kind", WORKBOOKS)
+@pytest.mark.parametrize("code", ['0.00" (5% level)"', '"1% or "0.00'])
+def test_a_percent_sign_elsewhere_in_the_format_makes_no_percentage(kind, code):
+    class Labelled(Signed):
+        """A number whose format adds a remark."""
+
+    Labelled.code, (header, row) = code, grid(TABLE)
+    name = save(kind, [[*header, "alpha"], [*row, Labelled(0.05)]])
+    if kind == "ods":
+        shown = code.replace("0.00", "0.05").replace('"', "")
+        edited(name, lambda _, text: text.replace("0.1%", shown))
+    assert dk.run(name)[0].outputs["n_total"] == 246
+
+
 def test_the_scale_of_a_number_format():
     scales = {"0%": 100, '0%" (5%)"': 100, '0.0" %"': 1, r"0\%": 1, "0.0_%": None, "0.0": None}
+    scales |= {'0.00" (5% level)"': None, '"5% level: "0.00': None, '0.00" (10%)"': None}
+    scales |= {r"0.0\ \%": 1, 'General"%"': 1, '0.0 "% a year"': 1, '0.0_)"%"': 1}
     assert {code: percent_scale(code) for code in scales} == scales
 
 

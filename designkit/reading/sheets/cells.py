@@ -75,12 +75,17 @@ def parse_xml(xml: bytes, start: Any = None, end: Any = None, text: Any = None) 
 
 
 def percent_scale(code: str) -> int | None:
-    """Return the factor by which a number format multiplies, if it shows a % sign.
+    """Return the factor by which a number format multiplies, if it shows a percentage.
 
-    A quoted or escaped % is only text. After _ or *, it is only padding, and is not shown.
+    A quoted or escaped % is only text, and counts only if it directly follows the number. After
+    _ or *, it is only padding, and is not shown.
     """
-    signs = [x for x in re.findall(r'"[^"]*"|[\\_*].|%', code) if "%" in x and x[0] not in "_*"]
-    return 100 if "%" in signs else 1 if signs else None
+    parts = [x for x in re.findall(r'"[^"]*"|[\\_*].|(?i:general)|.', code) if x[0] not in "_*"]
+    if "%" in parts:
+        return 100
+    digits = ("0", "#", "?", "general")
+    shown = "".join("<number>" if x.lower() in digits else x.strip('"\\') for x in parts)
+    return 1 if re.search(r"<number>\s*%", shown) else None
 
 
 def as_percentage(number: float) -> str:

@@ -161,6 +161,14 @@ class _TableReader:
         return any(column in each for each in self.percentages.get(self.first_of_equal_rows, ()))
 
 
+def _has_percent_sign(number: float, text: str) -> bool:
+    """Return whether a text shows this number, not multiplied by 100, and then a % sign."""
+    found = re.findall(r"(\d*[.,]?\d+)\s*(%?)", text)  # the format may add numbers of its own
+    numbers = ((float(digits.replace(",", ".")), sign) for digits, sign in found)
+    shown, sign = min(numbers, key=lambda each: abs(each[0] - number), default=(0, ""))
+    return bool(sign) and abs(shown - number) < abs(shown - 100 * number)
+
+
 def _cell_value(attributes: dict[str, str], paragraphs: list[str]) -> Any:
     """Return a cell's Python value from its XML attributes and its paragraphs of text."""
     kind = attributes.get("office:value-type")
@@ -168,11 +176,8 @@ def _cell_value(attributes: dict[str, str], paragraphs: list[str]) -> Any:
         return "".join(paragraphs) or "#ERROR"
     if kind in ("float", "percentage", "currency"):
         number, text = float(attributes["office:value"]), "".join(paragraphs)
-        if kind != "percentage" and "%" in text and (digits := re.search(r"\d*[.,]?\d+", text)):
-            shown = float(digits[0].replace(",", "."))  # its format may or may not multiply by 100
-            if abs(shown - abs(number)) < abs(shown - 100 * abs(number)):
-                return as_percentage(number)
-        return number
+        is_signed = kind != "percentage" and "%" in text and _has_percent_sign(abs(number), text)
+        return as_percentage(number) if is_signed else number
     if kind == "boolean":
         return attributes["office:boolean-value"].lower() in ("true", "1")
     if kind == "date":
