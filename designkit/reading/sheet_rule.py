@@ -14,6 +14,8 @@ from functools import cached_property
 from operator import attrgetter
 from typing import Any
 
+import attrs
+
 from designkit.contract.common_keys import FREE_TEXT
 from designkit.contract.errors import listed, nearest
 from designkit.contract.names import singular_words
@@ -28,6 +30,7 @@ from designkit.reading.grids import expand
 from designkit.reading.headers import is_error, is_year_or_date, key_of, keys_of_test, shown
 from designkit.reading.options import Reading
 from designkit.reading.specs import unusable_keys
+from designkit.reading.table_rows import choice_keys
 from designkit.registry.catalogue import vocabulary
 from designkit.registry.plugins import registry
 from designkit.registry.search import search
@@ -38,6 +41,7 @@ _SHARE_OR_RATIO = re.compile(
     | (?<![\w-]) \d ([.,]\d+)? e-\d  # and one with an exponent
     | (?<![\d:]) (?!([01]?\d|2[0-3]):[0-5]\d) \d+ \ ?:\ ? \d+  # a ratio, which is no time of day
     | (?<![\w./]) \d\d? \ ?/\ ? \d\d? (?![\w/])  # or a fraction, which is no date
+    | ^\[ [-\d.]+ [,;]\ ? [-\d.]  # a list of numbers
     | \b(\d|one|two|three) [ -](to|in|out\ of)[ -] (\d{1,3}|one|two|three|four|five|ten)\b
     """,
     re.IGNORECASE | re.VERBOSE,
@@ -61,6 +65,7 @@ class Outcome(Enum):
     """What becomes of an entry."""
 
     USED = auto()  # the rows below inherit it, and report a value that is not valid
+    IGNORED = auto()  # they inherit it to no effect, so it is quoted in the note and in the check
     REFUSED = auto()  # no row below can use it, so each reports it as its own error
     ERROR = auto()  # it is an error by itself
     CHECKED = auto()  # it is quoted in the note and in the check
@@ -98,6 +103,15 @@ class Usage:
     def can_use(self, key: str, value: Any) -> bool:
         """Return whether some row, in the design that it has, can inherit this value."""
         return any(key not in unusable_keys(x.values | {key: value}, [_own(x)]) for x in self.rows)
+
+    def ignores(self, key: str) -> bool:
+        """Return whether each row that inherits this key would refuse it as its own."""
+        heirs = [row for row in self.rows if key in row.origin.inherited]
+        if any(isinstance(row.values.get(x), list) for x in choice_keys() for row in heirs):
+            return False  # a later scenario of the grid may use it
+        origins = (attrs.evolve(x.origin, inherited=x.origin.inherited - {key}) for x in heirs)
+        owners = [row._replace(origin=x) for row, x in zip(heirs, origins, strict=True)]
+        return Usage(heirs).has_valid_row() and not Usage(owners).has_valid_row()
 
     def with_open_choice(self, key: str) -> list[Question]:
         """Return the questions of the rows that have this choice, but do not give it themselves."""
@@ -162,14 +176,16 @@ def apply_rule(
     def having(*outcomes: Outcome) -> list[Entry]:
         return [entry for entry, outcome in judged if outcome in outcomes]
 
-    if noted := having(Outcome.NOTED, Outcome.CHECKED):
+    if noted := having(Outcome.NOTED, Outcome.CHECKED, Outcome.IGNORED):
         text = "these cells belong to no scenario, and were not used"
         reading.report_unused(f"{file}: {text}: {_quotes(noted)}.")
-    doubtful = [each for each in having(Outcome.CHECKED, Outcome.ERROR) if each.kind != "table"]
+    unused = having(Outcome.CHECKED, Outcome.IGNORED, Outcome.ERROR)
+    doubtful = [each for each in unused if each.kind != "table"]
     remedies = dict.fromkeys(x for each in doubtful for x in _remedies(each, sheet) or [_REMEDY])
     check = f"The sheet has text that was not used: {_quotes(doubtful)}. {' '.join(remedies)}"
     errors = [_error(entry, file) for entry in having(Outcome.ERROR)]
-    return having(Outcome.USED, Outcome.REFUSED), errors, (check,) if doubtful else ()
+    settings = having(Outcome.USED, Outcome.IGNORED, Outcome.REFUSED)
+    return settings, errors, (check,) if doubtful else ()
 
 
 def _rows_below(
@@ -190,8 +206,9 @@ def _classify(entry: Entry, sheet: Usage, below: Usage | None, kept: Collection[
         return Outcome.ERROR if entry.kind == "table" else Outcome.NOTED
     if entry.kind != "text" and _is_meant_as_input(entry, below or sheet, kept if below else ()):
         if below:
-            is_usable = key in kept or below.can_use(key, entry.value)
-            return Outcome.USED if is_usable else Outcome.REFUSED
+            if key not in kept and not below.can_use(key, entry.value):
+                return Outcome.REFUSED
+            return Outcome.IGNORED if below.ignores(key) else Outcome.USED
         if entry.kind == "setting" and key not in FREE_TEXT:
             return Outcome.ERROR
     names_a_key = entry.kind == "setting" and key in vocabulary() and key not in FREE_TEXT

@@ -1,7 +1,7 @@
 """Tables that have the keys in one column, and a scenario in each later column."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import pairwise, zip_longest
 from typing import Any
 
@@ -10,7 +10,7 @@ import attrs
 from designkit.contract.values import Unreadable
 from designkit.questions.scenario import Scenario
 from designkit.reading import headers
-from designkit.reading.entries import keys_with_values, read_entries
+from designkit.reading.entries import Entry, keys_with_values, read_entries
 from designkit.reading.headers import Row, filled_cells, is_key, is_number, key_of
 from designkit.reading.options import MAX_COLUMNS, ReadError
 from designkit.reading.sheets.cells import MergedRow, column_letters, merged_in
@@ -63,6 +63,7 @@ def read_transposed(rows: Iterable[Row], index: int, sheet: Sheet) -> list[Scena
     table = Table(sheet, (0, keys), list(columns.items()), entries)
     for at, cell in table.loose.items():
         sheet.set_apart(key_rows[at][0], [cell])
+    sheet.outside += _settings_among_remarks([(top, headings), *key_rows], columns)
     lines = {key: line for key, (line, _) in zip(table.keys, key_rows, strict=False)}
     single_values = dict(_single_value_checks(key_rows)) if len(columns) > 1 else {}
     scenarios, previous = [], keys
@@ -189,6 +190,16 @@ def _are_remarks(keys: list[str], cells: Sequence[Any], heading: Any) -> bool:
         return 2 * numbers <= len(values)
     cites = "test" not in filled and any(str(x)[0].isalpha() for x in values)
     return not numbers and (cites or not any(map(headers.is_year_or_date, values)))
+
+
+def _settings_among_remarks(rows: list[_KeyRow], scenarios: Collection[int]) -> list[Entry]:
+    """List the keys whose value has a cell of its own, outside the columns of the scenarios."""
+    remarks: list[Row] = []
+    for line, cells in rows:
+        used = {0, *scenarios} if any(at in scenarios for at in filled_cells(cells)) else ()
+        remarks.append((line, [None if at in used else x for at, x in enumerate(cells)]))
+    whole = {x for _, cells in remarks for x in filled_cells(cells).values()}  # unlike "n = 40"
+    return [x for x in read_entries(remarks) if x.kind == "setting" and x.cells[0] in whole]
 
 
 def _single_value_checks(rows: list[_KeyRow]) -> Iterator[tuple[str, str]]:

@@ -69,6 +69,11 @@ def sizes(results):
         (f"Cluster randomized/{TABLE}", "Cluster"),
         (f"Sample size,200/{TABLE}", "200"),
         (f"100 patients per arm/{TABLE}", "100"),
+        (f"Confidence,99%/{TABLE}", "Confidence, 99%"),
+        (f"Confidence,99/{TABLE}", "Confidence, 99"),
+        (f"confidence,0.99/{COLUMN.replace('test', '/Parameter,Value/test')}", "0.99"),
+        ('test,two-sample/delta,5,"[6, 7]"/sd,12/power,0.9', "[6, 7]"),
+        (f"{COLUMN},n = 40", "n = 40"),
         (f"Limit,#REF!/{TABLE}", "#REF!"),
     ],
 )
@@ -204,6 +209,29 @@ def test_a_key_beside_the_table_is_an_error_and_every_row_gets_the_check(heading
     assert first.warning_kinds == second.warning_kinds == ["check"]
     assert "above the header" in error.error.message
     assert not any("alpha" in note for note in notes)
+
+
+@pytest.mark.parametrize(
+    ("text", "key"),
+    [
+        (f"Parameter,Value,Notes/{COLUMN},as usual/sides,,1", "sides"),
+        (f"Parameter,Value,Notes/{COLUMN}/method,,welch", "method"),
+        (COLUMN.replace("two-sample", "two-sample,,alpha,0.01"), "alpha"),
+        ("Parameter,Value,,alpha/" + COLUMN.replace("two-sample", "two-sample,,0.01"), "alpha"),
+    ],
+)
+def test_a_value_beside_a_transposed_table_is_an_error(text, key):
+    results, _ = read(save("csv", grid(text)))
+    (error,), (solved,) = [x.error for x in results if x.error], [x for x in results if not x.error]
+    assert (f"{key}:" in error.message, solved.warning_kinds) == (True, ["check"])
+
+
+@pytest.mark.parametrize(
+    "cells", ["confidence,0.8/sd_df,20", "design,cluster/cluster_size,10/icc,0.05"]
+)
+def test_keys_that_apply_only_together_are_not_called_unused(cells):
+    (result,), notes = read(save("csv", grid(f"{cells}/{TABLE}")))
+    assert (result.error, notes) == (None, [])
 
 
 def test_a_header_that_is_merged_over_two_rows_is_used():
