@@ -107,7 +107,7 @@ def _cluster_test_name(study: Study, test: Words) -> str:
     if any(len(group.clusters) > 1 for group in groups):
         parts.append("at the highest level of clusters")
     if not all(map(_is_clustered, groups)):
-        parts.append("compared with the individual values of the other group")
+        parts[0] += " of one group and the individual values of the other"
     if any(level.size_cv for group in groups for level in group.clusters):
         parts.append("with weights by cluster size and a sandwich variance (HC2)")
     return ", ".join(parts)

@@ -95,7 +95,7 @@ def estimate_sentence(solution: Solution) -> str:
     aim, runs = solution.model.aim, solution.model.simulation(solution.values).runs
     studies, label = wording.simulated_studies(solution, runs), wording.aim_label(solution)
     if estimated_unknown(solution.result):  # the search pools the runs at values near the answer
-        studies = f"simulated {wording.terms(solution).studies}"
+        studies = f"simulated {wording.studies_noun(solution)}"
     text = f"The {label} is estimated from {studies}"
     if aim.is_chance and is_simulated(solution.result):
         estimate = f"The {label} is estimated as {percent(solution.achieved)} from {studies}"

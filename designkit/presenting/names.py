@@ -11,6 +11,7 @@ import re
 from collections.abc import Iterator, Mapping
 
 NAMED_KEYS = ("outcome", "treatment", "control")
+_QUANTITIES = ("the mean", "prevalence")  # "the prevalence of asthma", and not "for" it
 _PLACEHOLDER = re.compile(r"\{(?:(for|in|of|against)_outcome|name (\w+)\|([^{}]*))\}")
 
 
@@ -28,6 +29,8 @@ class Names:
             preposition, key, default = match[1], match[2] or "outcome", match[3] or ""
             name = self.unused(key) if preposition else self._by_key.get(key, "")
             self._given.add(key)
+            if preposition == "for" and text[: match.start()].endswith(_QUANTITIES):
+                preposition = "of"
             return (f" {preposition} {name}" if preposition else name) if name else default
 
         return _PLACEHOLDER.sub(replacement, text)

@@ -360,7 +360,14 @@ def words_of(solution: Solution) -> Wording:
 
 def simulated_studies(solution: Solution, runs: int) -> str:
     """Word a number of runs: "10,000 simulated trials"."""
-    return f"{runs:,} simulated {terms(solution).studies}"
+    return f"{runs:,} simulated {studies_noun(solution)}"
+
+
+def studies_noun(solution: Solution) -> str:
+    """Return the plural noun for this kind of study. One of a single group is no trial."""
+    sample = solution.study.sample
+    is_one_group = len(sample.groups) == 1 and sample.equal_groups == 1
+    return "studies" if is_one_group and terms(solution).is_trial else terms(solution).studies
 
 
 @lru_cache(maxsize=_ROWS_CACHED)

@@ -177,3 +177,17 @@ def test_each_logistic_fit_is_that_of_statsmodels():
     slopes, errors = fit_logistic(x, y, np.array([1, -0.5, 0]))
     assert slopes == pytest.approx([fit.params[0] for fit in theirs], abs=1e-5)
     assert errors == pytest.approx([fit.bse[0] for fit in theirs], rel=1e-3)
+
+
+def test_a_two_sided_delong_test_is_doubted_where_its_upper_tail_is_too_large():
+    keys = {"test": "roc", "auc": 0.9, "auc0": 0.8, "n1": 46, "n2": 92}
+    rng = np.random.default_rng(0)
+    cases = rng.normal(np.sqrt(2) * stats.norm.ppf(0.8), size=(6000, 46, 1))
+    wins = cases > rng.normal(size=(6000, 1, 92))
+    variance = wins.mean(2).var(1, ddof=1) / 46 + wins.mean(1).var(1, ddof=1) / 92
+    rate = np.mean(wins.mean((1, 2)) - 0.8 > stats.norm.isf(0.025) * np.sqrt(variance))
+    for more in ({}, {"power_by": "simulation", "runs": 200}):
+        (doubt,) = (x for x in dk.solve(**keys, **more).notices if x.key == "auc0")
+        assert doubt.figures["tail"] == pytest.approx(rate, abs=0.01)
+    assert rate > 0.04
+    assert not [x for x in dk.solve(**keys | {"auc0": 0.5}).notices if x.key == "auc0"]

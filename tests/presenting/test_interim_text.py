@@ -130,7 +130,7 @@ def test_a_z_near_its_boundary_has_the_digits_that_decide():
     boundary = dk.run(SECOND_LOOK | {"z_interim": -2})[0].outputs["z_boundary"]
     text = paragraphs_of(SECOND_LOOK | {"z_interim": 0.002 - boundary})[0]
     assert f"of {boundary - 0.002:.3f} (positive for benefit) lies between" in text
-    assert f"efficacy boundary of {boundary:.3f}, so the rule recommends continuing" in text
+    assert f"of {boundary:.3f} (to which it is very close), so the rule recommends cont" in text
 
 
 def test_conditional_power_is_given_for_the_plan_and_for_the_trend():

@@ -105,8 +105,8 @@ def _solves_detectable_effect(solution: Solution, facts: Facts) -> bool:
 def _criteria_clause(solution: Solution) -> str:
     """Say whether the size meets the test's criteria, or what share of such a size it is."""
     if solution.achieved >= 1 - 1e-9:
-        return "This size meets every criterion"
-    return f"This is only {percent(solution.achieved)} of the size that meets every criterion"
+        return "This size reaches the calculated minimum"
+    return f"This is only {percent(solution.achieved)} of the calculated minimum size"
 
 
 def aim_in_words(solution: Solution, value: str) -> str:

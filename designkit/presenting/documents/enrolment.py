@@ -387,6 +387,8 @@ def _remaining(solution: Solution) -> str:
     if clusters != _counts(solution, "clusters", enrolled=True).total:
         everyone = counted(subjects.total, subjects_noun(solution))
         return f"{clusters:,} clusters with {everyone} ({each} in each) remain for analysis"
+    if each.isdigit() and _counts(solution, "n", enrolled=True).total % clusters:
+        each = f"an average of {each}"
     return f"{each} remain in each cluster, {subjects.total:,} in total"
 
 

@@ -147,7 +147,9 @@ def sensitivity(solution: Solution, sized: Solution | None = None) -> tuple[str,
     text += _same_effect_sentence(solution, [x.keys for x, row in rows if not row.level])
     text += _explanation(columns.sized, columns.sizes, has_levels=has_levels)
     if has_idle_keys:
-        text += " Assumptions that change none of these figures are left out."
+        text += (
+            " A change has no row if, with the same effect, it leaves these figures as they are."
+        )
     notes = dict.fromkeys(row.note for _, row in rows if row.note)
     return " ".join([text, *notes]), Grid(header, table)
 
@@ -254,7 +256,7 @@ def _explanation(solution: Solution, size_columns: dict[str, str], *, has_levels
         text += f" The sizes in the table are those that {goal} would need"
         if held_fixed.planned_duration(solution) and FOLLOW_UP in solution.result.inputs:
             text += f" with a minimum follow-up of {wording.value_in_words(solution, FOLLOW_UP)}"
-        losses, terms = wording.losses_in_words(solution), wording.terms(solution)
+        losses, terms = enrolment.losses(solution), wording.terms(solution)
         if "n_enrolled" in size_columns:
             text += f": the number {terms.enrolled} allows for {losses}"
         elif enrolment.no_dropout(solution):

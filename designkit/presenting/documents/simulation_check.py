@@ -14,7 +14,6 @@ from designkit.contract.aims import CRITERIA
 from designkit.contract.errors import DesignkitError
 from designkit.contract.figures import figure, percent
 from designkit.presenting import monte_carlo, wording
-from designkit.presenting.documents.enrolment import is_randomised
 from designkit.presenting.documents.stated_study import described
 from designkit.solving.results import Result
 from designkit.solving.simulation.runner import Runner
@@ -160,6 +159,10 @@ def sentence(solution: Solution, outputs: Mapping[str, Any], runs: int | None = 
             figures[0] += f", above the {computed} of the usual formula" if differs else slightly
         elif differs or bias < 0:
             figures[0] += f", where the usual formula gives {computed}"
+        elif solution.model.conditional:  # the text may give it under several assumptions
+            figures[0] += f", against the {computed} calculated"
+        elif aim.is_chance and value < solution.result.inputs.get(aim.key, 0) <= solution.achieved:
+            figures[0] += ", which agrees within simulation error"
     if aim is CRITERIA:  # such a test decides by itself how many of the runs it uses
         figures, runs = [*figures, *_simulated_criteria(outputs)], None
     if monte_carlo.COVERAGE in outputs:
@@ -172,7 +175,7 @@ def sentence(solution: Solution, outputs: Mapping[str, Any], runs: int | None = 
     found = f"gave {(', and ' if differs else ' and ').join(figures)}"
     if not figures:
         found = f"{'did not confirm' if differs else 'confirmed'} the calculation"
-    studies = f" of {runs:,} {_noun(solution)}" if runs else ""
+    studies = f" of {runs:,} {wording.studies_noun(solution)}" if runs else ""
     size = " at the computed size" if _is_beside_stated_size(solution.result) else ""
     return f"A simulation{studies}{size} {found}."
 
@@ -198,12 +201,6 @@ def _rounded(value: float) -> float:
 def _is_beside_stated_size(result: Result) -> bool:
     """Return whether a protocol states another size than the computed one."""
     return "adequacy" in result.outputs and result.outputs.get("excess", 0) != 0
-
-
-def _noun(solution: Solution) -> str:
-    """Return the plural noun for what is simulated. A study of one group is not called a trial."""
-    terms = wording.terms(solution)
-    return "studies" if terms.is_trial and not is_randomised(solution) else terms.studies
 
 
 def _remedy(solution: Solution, outputs: Mapping[str, Any]) -> str:
@@ -238,7 +235,7 @@ def grid_sentence(solution: Solution, checks: Sequence[Check]) -> str:
         return ""
     fewest = min(each.runs for each in checks)
     runs = f"{'' if all(x.runs == fewest for x in checks) else 'at least '}{fewest:,}"
-    opening = f"A simulation of {runs} {_noun(solution)} for each row"
+    opening = f"A simulation of {runs} {wording.studies_noun(solution)} for each row"
     if solution.model.aim is CRITERIA:  # as in `sentence`
         opening = "A simulation of each row"
     if differing := sum(bool(each.alarm) for each in checks):

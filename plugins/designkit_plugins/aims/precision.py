@@ -201,19 +201,20 @@ class HalfWidth(
         limits, phrase = self._limits(test, trial), self.precision_phrase
         estimate = float(effect.value + (effect.absolute[1] if effect.absolute else 0))
         measure = f"{'an' if self.is_for_ratios else 'a'} {self.aim.label} of {{achieved}}"
-        outcome = "{of_outcome}" if label == "mean" else "{for_outcome}"
         if limits and np.isfinite(estimate):
             if not np.isclose(estimate - limits[0], limits[1] - estimate, rtol=1e-3, atol=0):
                 value, lower, upper = _expected_limits(effect, estimate, limits)
                 return (
-                    f"If the {label}{outcome} is {value}, its {interval} will run from about "
+                    f"If the {label}{{for_outcome}} is {value}, its {interval} will run from about "
                     f"{lower} to {upper} ({measure})."
                 )
         elif abilities.interval_limits:  # the formula may be symmetric where the analysis is not
             phrase = f"with {measure}"
         is_own_key = _single_proportion(test) is not None and "p" in abilities.parameters
         estimand = (
-            f"a {label} of {{value p}}{{for_outcome}}" if is_own_key else f"the {label}{outcome}"
+            f"a {label} of {{value p}}{{for_outcome}}"
+            if is_own_key
+            else f"the {label}{{for_outcome}}"
         )
         return f"estimate {estimand} {phrase} ({interval})"
 

@@ -118,7 +118,7 @@ class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
             yield from welch_doubts(test, trial.seen)
         if aims_at_power(trial) and np.count_nonzero(self.cluster_cv):
             yield self._sandwich_level_doubt(trial)
-            yield self._mixed_model_doubt(test, trial)
+            yield self._mixed_model_note(test, trial)
 
     def _sandwich_level_doubt(self, trial: Trial) -> dk.Notice:
         """Return a warning where few clusters of unequal sizes take the true level above alpha.
@@ -138,7 +138,7 @@ class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
             remedy="Plan an analysis with a small-sample correction.",
         )
 
-    def _mixed_model_doubt(self, test: dk.Test, trial: Trial) -> dk.Notice:
+    def _mixed_model_note(self, test: dk.Test, trial: Trial) -> dk.Notice:
         """Return a warning where a mixed model would have much more power than the formula gives.
 
         The formula weights unequal clusters by their size, and a mixed model by their precision.
@@ -154,16 +154,14 @@ class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
         factor = effect / self._design_effect(icc)
         # The cluster_cv at which the formula gives the mixed model's design effect.
         cv = np.sqrt(np.maximum(((effect - 1) / icc + 1) / self.cluster_size - 1, 0))
-        return dk.Notice.about_power(
-            trial,
-            test.power(seen),
-            test.power(seen.with_variance(factor)),
-            "The formula weights clusters by their size. Suppose that a mixed model weights them "
-            "by their variance, which needs about {fewer:.0%} fewer clusters.",
-            error="understated",
-            key="cluster_cv",
+        claimed, mixed = test.power(seen), test.power(seen.with_variance(factor))
+        return dk.Notice(
+            dk.Notice.about_power(trial, claimed, mixed, "", error="understated").where,
+            "The planned analysis weights clusters by their size. A mixed model, which weights "
+            "them by their inverse variance, would need about {fewer:.0%} fewer clusters.",
+            "cluster_cv",
+            {"fewer": 1 - factor, "cv": cv, "mixed": mixed},
             remedy="For its size, {give cluster_cv: {cv:.2f}}.",
-            values={"fewer": 1 - factor, "cv": cv},
         )
 
     def _optimal_design_effect(self, icc: Array) -> Array:

@@ -142,7 +142,7 @@ class Confounders(protocols.ChangesSample, protocols.DescribedDesign, protocols.
             f"inflation factor of {self._factor:.3g})."
         )
         if dk.abilities(test).outcome_kind != "continuous":
-            details += " It assumes that they are only weakly related to the outcome."
+            details += " It makes no separate allowance for their effect on the outcome."
         analysis = "{analysis}, adjusted for the confounders by linear regression"
         if self._fits_ratio(test, trial.seen):
             model = _MODELS[dk.abilities(test).outcome_kind]

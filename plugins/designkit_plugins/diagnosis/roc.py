@@ -175,6 +175,22 @@ class Roc(_Area, protocols.Searched):
         effective = trial.scaled(0.5 if trial.sequential else 1.0)
         level = rejection_probability(self.auc0, self.auc0, effective)
         yield dk.Notice.about_level(trial, level, "DeLong's test rejects too often at this size.")
+        if trial.two_sided:
+            yield self._upper_tail_doubt(effective)
+
+    def _upper_tail_doubt(self, trial: Trial) -> dk.Notice:
+        """Return a doubt where a two-sided test too often claims an area above a true `auc0`.
+
+        Above 0.5 the two tails are unequal, and their sum can hide that one of them is too large.
+        """
+        tail = _tail_probability(self.auc0, self.auc0, trial, 1)
+        is_off = dk.Notice.about_level(trial, 2 * tail, "").where & (self.auc0 > 0.5)
+        text = (
+            "If the true area is the null one, DeLong's test wrongly shows a greater area in about "
+            "{tail:.1%} of studies, where {half:.1%} is intended."
+        )
+        figures = {"tail": tail, "half": trial.tail_alpha}
+        return dk.Notice(is_off, text, "auc0", figures, kind="doubt")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         """Return the critical z."""
@@ -219,22 +235,23 @@ def coverage_doubt(auc: Array, trial: Trial) -> dk.Notice:
 
 
 def rejection_probability(auc: Array, null: Array, trial: Trial) -> Array:
-    """Return the probability that DeLong's test rejects ``null`` when ``auc`` is true.
+    """Return the probability that DeLong's test rejects ``null`` when ``auc`` is true."""
+    return trial.power_from_tails(lambda sign, _: _tail_probability(auc, null, trial, sign))
+
+
+def _tail_probability(auc: Array, null: Array, trial: Trial, sign: int) -> Array:
+    """Return the probability that DeLong's test shows an area above (1) or below (-1) ``null``.
 
     It allows for the skewness of the observed area, and for the variance being taken at that area.
     """
     z = trial.critical_z
-
-    def tail(sign: int, _: Array) -> Array:
-        true, start = (auc, null) if sign > 0 else (1 - auc, 1 - null)
-        low, high = start, np.minimum(start + z / np.sqrt(np.minimum(trial.n1, trial.n2)), 1)
-        for _step in range(12):  # bisection, for the area that is just significant
-            cut = (low + high) / 2
-            short = cut - start < z * np.sqrt(binormal_variance(cut, trial))
-            low, high = np.where(short, cut, low), np.where(short, high, cut)
-        return beta_upper_tail((low + high) / 2, true, binormal_variance(true, trial))
-
-    return trial.power_from_tails(tail)
+    true, start = (auc, null) if sign > 0 else (1 - auc, 1 - null)
+    low, high = start, np.minimum(start + z / np.sqrt(np.minimum(trial.n1, trial.n2)), 1)
+    for _step in range(12):  # bisection, for the area that is just significant
+        cut = (low + high) / 2
+        short = cut - start < z * np.sqrt(binormal_variance(cut, trial))
+        low, high = np.where(short, cut, low), np.where(short, high, cut)
+    return beta_upper_tail((low + high) / 2, true, binormal_variance(true, trial))
 
 
 @dk.hookimpl

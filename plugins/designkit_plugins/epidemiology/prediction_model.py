@@ -133,7 +133,7 @@ class PredictionModel(protocols.Described, protocols.Simulated):
         text = (
             "Riley's formula understates the overfitting of so strong a model. With normal "
             "predictors the calibration slope is about {slope:.2f}, and {target:g} takes about "
-            "{size:,.0f} subjects."
+            "{size:,.0f} subjects analysed."
         )
         remedy = "For that size, {give size_share: {share:.2f}}."
         size = trial.n * np.log(slope) / np.log(self.shrinkage)

@@ -331,7 +331,7 @@ class _Widened(Bioequivalence):
         """Warn that the type I error rate can exceed alpha, and that a solved CV may mislead."""
         text = (
             "The limits depend on the observed CV, so the level can exceed alpha at any size. Near "
-            "a true CV of 30%, an alpha of 0.05 gives a level of about 0.08."
+            "a true CV of 30%, an alpha of 0.05 gives a level of 0.07 to 0.08."
         )
         yield dk.Notice(
             True, text, remedy="Read the simulated level, which should not exceed 0.05."

@@ -20,7 +20,7 @@ _MODEL = (
     "The ratings are taken to be normal, in a one-way random-effects model, and the ICC is that "
     "of a single rating."
 )
-_ICC = "an intraclass correlation (ICC) of {value icc}"
+_ICC = "a single-rating intraclass correlation (ICC) of {value icc}"
 _DONNER = (
     "Donner A, Eliasziw M (1987). Sample size requirements for reliability studies. "
     "Stat Med 6, 441-448."

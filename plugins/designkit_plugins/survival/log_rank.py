@@ -719,7 +719,7 @@ class LogRank(
             setting=timeline(self.accrual_time, self.follow_up),
             phrases=(
                 *self.phrases(),
-                "an event in {value event_probability} of all {subjects}",
+                "an event in {value event_probability} of all {subjects} analysed",
             ),
             notes="The hazards are taken to be proportional." if self.proportional else "",
         )

@@ -251,6 +251,7 @@ class OneArmSurvival(
         notes = "The reference is taken to be known without error."
         if trial.sequential and not self.look_times:
             notes += " Each look is on the date at which its share of the events is expected."
+        change = "an improvement" if self.hazard < self.reference_hazard else "a change"
         times = ("accrual_time", "follow_up", "dropout_hazard")
         return dk.Words(
             "one-sample log-rank test",
@@ -262,8 +263,8 @@ class OneArmSurvival(
             setting=timeline(self.accrual_time, self.follow_up),
             phrases=(
                 "a median survival of {value median} against a reference of {value median0}",
-                "an event-free proportion of {value survival} at {value at_time}{for_outcome} "
-                "against a reference of {value survival0}",
+                f"{change} in survival at {{value at_time}} from a reference of "
+                "{value survival0} to {value survival}",
                 "exponential survival",
                 "uniform recruitment" if self.accrual_time else "",
             ),
