@@ -392,7 +392,7 @@ class Layout(Sizes):
         return super().analysed(key, values) / size
 
     def in_words(self, outputs: Outputs, words: Words) -> str:
-        """Return the size as a phrase: the plugin's own wording if it applies, else the total."""
+        """Return the size as a phrase: any clusters, else the layout's template, else the total."""
         total = counted(outputs["n_total"], words.subjects)
         shown = {key: f"{count:,}" for key, count in outputs.items() if isinstance(count, int)}
         if isinstance(self.inner, Clusters):

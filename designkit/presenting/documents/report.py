@@ -234,7 +234,10 @@ def _as_in_text(cell: str) -> str:
 
 
 def _protocol_format(key: str, solutions: list[Solution]) -> Callable[[float], str] | None:
-    """Return the format of a column of shares or chances, or None for any other column."""
+    """Return a column's formatter, or None if the usual one applies.
+
+    Shares, chances and their margins are in percent. A solved continuous key has three digits.
+    """
     solution = solutions[0]
     aim, parameter = solution.model.aim, solution.catalogue.parameters.get(key)
     in_points = aim.unit == "share" or all(map(wording.is_in_percentage_points, solutions))

@@ -66,7 +66,7 @@ def _verification_blocks(group: list[Result]) -> Iterator[str]:
 
 
 def _audit_lines(result: Result) -> Iterator[str]:
-    """Yield the terminal's lines on an audit: the adequacy, and whether the size was reproduced."""
+    """Yield an audited result's block for the terminal: adequacy, verdict, values and inputs."""
     outputs, claims, name = result.outputs, adequacy.claims(result), f"{result.aim}_at_stated"
     if name in outputs:
         text = f"as stated, {result.aim} is {layout.output_text(result, name)}"

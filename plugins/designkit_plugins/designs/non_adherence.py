@@ -46,7 +46,7 @@ class NonAdherence(protocols.ChangesSample, protocols.DescribedDesign):
 
     @property
     def needs(self) -> tuple[dk.Need, ...]:
-        """Return what the design requires of the test, which depends on `dilution`."""
+        """Require parallel groups, a large-sample test, a whole study and, if used, mixtures."""
         always = (dk.Need.PARALLEL_GROUPS, dk.Need.LARGE_SAMPLE, dk.Need.WHOLE_STUDY)
         return (*always, dk.Need.MIXTURES) if self.dilution == "mixture" else always
 

@@ -371,19 +371,21 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
     def _small_cell_doubts(self, trial: Trial) -> Iterator[dk.Notice]:
         """Yield a doubt where a cell's expected count is too small for the normal approximation."""
         smallest = self.smallest_cell(trial)
-        yield dk.Notice.about_count(
+        very_small = dk.Notice.about_count(
             without_rounding_error(smallest),
             "cell",
             "The normal approximation is doubtful: a cell expects {count:.3g}, under {minimum}.",
             where=not self.sawtoothed,
             instead=_method_choices("fisher"),
         )
+        yield very_small
         if self.method in ("unpooled", "arcsine") and not self._has_only_h:
             # Their standard errors, unlike the pooled test's, do not come from the null hypothesis.
             yield dk.Notice.about_count(
                 smallest,
                 "skewed-cell",
                 "With so few in a cell, this test's statistic is far from normal.",
+                where=np.logical_not(very_small.where),  # there the pooled test is no remedy
                 instead=_method_choices("pooled"),
             )
         if self.scale_name == "odds":
@@ -422,7 +424,7 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
             tail.level(sign, partial(self._z_of, sign), where & (tail.p1 > 0) & (tail.p1 < 1))
             for sign, tail in tails.items()
         )
-        reason = "The counts are binomial, so this test's statistic is not normal."
+        reason = "At the control's proportion, this test's statistic is not normal."
         if trial.sequential or trial.sample.covariates:
             reason += " Suppose that there is one analysis, without covariates."
         other = "pooled" if self.method in ("unpooled", "arcsine") else "fisher"
