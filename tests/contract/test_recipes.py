@@ -114,7 +114,7 @@ def test_a_size_set_by_criteria():
     assert sizes == [662, 623, 662, 221]
     assert outputs(RILEY, n=662, solve="parameters")["parameters"] == 24
     assert outputs(RILEY, n=661, solve="parameters")["parameters"] == 23
-    assert "only 90.8% of the size that meets" in dk.paragraph(RILEY | {"n": 600, "parameters": 24})
+    assert "90.8% of the calculated minimum" in dk.paragraph(RILEY | {"n": 600, "parameters": 24})
     with pytest.raises(dk.UnreachableError, match="no parameters meets every criterion"):
         outputs(RILEY, n=200, solve="parameters")
 

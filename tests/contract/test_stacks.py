@@ -160,7 +160,7 @@ def test_a_simulated_power_is_seeded_whole_and_thrifty():
     assert found["power_se"] == pytest.approx(np.sqrt(0.8 * 0.2 / 4000), rel=0.05)
     assert outputs(keys) == found
     dk.report(keys, "r.md", simulate=False)
-    assert "4,000 simulated trials with seed 1" in Path("r.md").read_text("utf-8")
+    assert "4,000 simulated studies with seed 1" in Path("r.md").read_text("utf-8")
     assert all(size.is_integer() for size in sizes)
     assert 0 < len(sizes) < 50
 

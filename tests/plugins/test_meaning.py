@@ -47,7 +47,7 @@ AT_A_LOOK |= {"events": 330, "events_interim": 165}
         (SURVIVAL | LOOKS | {"hazard_ratio": 1.3}, "check", "better: higher"),
         (SURVIVAL | {"hazard_ratio": 1.3, "sides": 1}, "check", "better: higher"),
         (RARE | {"hazard_ratio": 0.3, "error_factor": 1.5}, "doubt", "method: integral"),
-        (MEANS | CLUSTERS | {"design": "cluster", "cluster_cv": 1.5}, "doubt", "mixed model"),
+        (MEANS | CLUSTERS | {"design": "cluster", "cluster_cv": 1.5}, "note", "mixed model"),
         (
             {"test": "two-sample", "design": "multi-arm", "arms": 5}
             | {"effect_size": 2, "n_per_group": 5},

@@ -104,7 +104,7 @@ def test_a_trial_that_ends_on_a_date_keeps_its_participants():
 @pytest.mark.parametrize(
     ("keys", "said", "unsaid"),
     [
-        (SCREENING, ["sensitivity for pneumonia", "| True sensitivity |"], "roportion"),
+        (SCREENING, ["30% for pneumonia", "| True sensitivity |"], "roportion"),
         (
             ACCURACY | {"p0": 0.85, "method": "exact", "sides": 1, "alpha": 0.025, "power": 0.8}
             | {"dropout": 0.05},

@@ -98,7 +98,7 @@ def test_every_reference_study_names_its_outcome_and_leaves_no_placeholder():
     ("simulated", "claimed", "ending"),
     [
         (0.88, "This gives about 88% power", "88.0%, where the usual formula gives 90.1%."),
-        (0.897, "This gives 90% power", "a power of 89.7%."),
+        (0.897, "This gives 90% power", "89.7%, which agrees within simulation error."),
         (0.95, "This gives at least 90% power", "so the usual formula is slightly conservative."),
     ],
 )
@@ -160,3 +160,10 @@ def test_dropout_that_does_not_add_up_is_explained():
     assert "48 participants" in text(keys)
     assert "rounded up in each group, 40 remain" in text(keys)
     assert "rounded" not in text(MEANS | {"dropout": 0.1})
+
+
+def test_a_simulated_width_says_how_it_is_averaged():
+    keys = {"test": "proportion", "p": 0.9, "half_width": 0.05}
+    assert "gave a root-mean-square half-width" in simulation_check.check(dk.solve(**keys)).sentence
+    keys = {"test": "t-mean", "sd": 1, "half_width": 0.5, "width_probability": 0.9}
+    assert "gave a 90th-percentile half-width" in simulation_check.check(dk.solve(**keys)).sentence

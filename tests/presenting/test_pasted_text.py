@@ -190,12 +190,12 @@ def test_a_size_that_is_short_however_it_is_read_is_called_short(text_of, change
         ),
         (
             MEANS | CLUSTERS | {"dropout": 0.05},
-            ["participants (36 or 37 in each cluster)"],
-            "average",
+            ["participants (36 or 37 in each cluster)", "an average of 35 remain"],
+            "an average of 36",
         ),
         (
             MATCHED,
-            ["460 cases and 1,380 matched controls (1,840 people).", "414 sets remain"],
+            ["460 cases and 1,380 matched controls (1,840 people).", "414 sets (each taken"],
             "people in all",
         ),
         (OUTCOMES | {"testing": "holm"}, ["power allows for this procedure"], "co-primary"),

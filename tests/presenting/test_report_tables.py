@@ -62,7 +62,7 @@ def rows_of(keys, label):
         ),
         (
             OUTCOMES | {"testing": "in-order", "success": "first"},
-            ["are left out", "| 90.1% | 83.3% |"],
+            ["has no row", "| 90.1% | 83.3% |"],
             "| Second",
         ),
         (PERCENTILE, ["| 90th-percentile half-width |", "percentile half-width against"], "| Half"),

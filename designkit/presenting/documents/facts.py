@@ -67,8 +67,9 @@ def facts_of(solution: Solution, varying: Collection[str] = (), **options: Any) 
     keys = ("treatment", "control") if solution.study.outcomes else NAMED_KEYS
     names = Names({key: free_text(solution, key) for key in keys})
     fill = without_names if solution.model.conditional else names.fill  # its data come first
+    setting = [fill(x) for x in phrases.setting if x]  # in the order in which they are read
     goal = fill(claim or goal)
-    setting, assumed = ([fill(x) for x in each if x] for each in (phrases.setting, assumed))
+    assumed = [fill(x) for x in assumed if x]
     if enrolment.is_measured_twice(solution):
         setting.insert(0, "each giving one pair of measurements")
     return Facts(

@@ -144,6 +144,8 @@ def sentence(solution: Solution, outputs: Mapping[str, Any], runs: int | None = 
     """Word what `verify` found in one sentence, given its outputs and any number of runs."""
     aim, measure = solution.model.aim, wording.aim_label(solution)
     differs, figures = outputs["verdict"] == "differs", []
+    if monte_carlo.COVERAGE in outputs and "width_probability" not in solution.result.inputs:
+        measure = f"root-mean-square {measure}"
     if (value := outputs.get(f"simulated_{aim.key}")) is not None:
         figures.append(
             f"{wording.article(measure)} of {wording.aim_amount(solution, _rounded(value))}"

@@ -92,7 +92,7 @@ class _MatchedSets(protocols.Described, protocols.Estimates, protocols.Simulated
             notes=[] if self.dropout is None else [lost],
             enrolled=f"{invited:,} cases and {matched:,} matched controls "
             f"({invited + matched:,} people)",
-            remaining=f"{cases:,} sets",
+            remaining=f"{cases:,} sets (each taken to be lost or kept whole)",
         )
 
     def _words(self, name: str, method: str, notes: str = "") -> dk.Words:
