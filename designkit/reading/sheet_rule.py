@@ -14,8 +14,6 @@ from functools import cached_property
 from operator import attrgetter
 from typing import Any
 
-import attrs
-
 from designkit.contract.common_keys import FREE_TEXT
 from designkit.contract.errors import listed, nearest
 from designkit.contract.names import singular_words
@@ -28,9 +26,9 @@ from designkit.questions.similar_keys import matching_choices, most_specific_cho
 from designkit.reading.entries import HYPOTHESIS, Entry
 from designkit.reading.grids import expand
 from designkit.reading.headers import is_error, is_year_or_date, key_of, keys_of_test, shown
+from designkit.reading.inheritance import is_ignored
 from designkit.reading.options import Reading
 from designkit.reading.specs import unusable_keys
-from designkit.reading.table_rows import choice_keys
 from designkit.registry.catalogue import vocabulary
 from designkit.registry.plugins import registry
 from designkit.registry.search import search
@@ -103,15 +101,6 @@ class Usage:
     def can_use(self, key: str, value: Any) -> bool:
         """Return whether some row, in the design that it has, can inherit this value."""
         return any(key not in unusable_keys(x.values | {key: value}, [_own(x)]) for x in self.rows)
-
-    def ignores(self, key: str) -> bool:
-        """Return whether each row that inherits this key would refuse it as its own."""
-        heirs = [row for row in self.rows if key in row.origin.inherited]
-        if any(isinstance(row.values.get(x), list) for x in choice_keys() for row in heirs):
-            return False  # a later scenario of the grid may use it
-        origins = (attrs.evolve(x.origin, inherited=x.origin.inherited - {key}) for x in heirs)
-        owners = [row._replace(origin=x) for row, x in zip(heirs, origins, strict=True)]
-        return Usage(heirs).has_valid_row() and not Usage(owners).has_valid_row()
 
     def with_open_choice(self, key: str) -> list[Question]:
         """Return the questions of the rows that have this choice, but do not give it themselves."""
@@ -208,7 +197,7 @@ def _classify(entry: Entry, sheet: Usage, below: Usage | None, kept: Collection[
         if below:
             if key not in kept and not below.can_use(key, entry.value):
                 return Outcome.REFUSED
-            return Outcome.IGNORED if below.ignores(key) else Outcome.USED
+            return Outcome.IGNORED if is_ignored(key, below.rows) else Outcome.USED
         if entry.kind == "setting" and key not in FREE_TEXT:
             return Outcome.ERROR
     names_a_key = entry.kind == "setting" and key in vocabulary() and key not in FREE_TEXT

@@ -12,6 +12,7 @@ from designkit.contract.errors import DesignkitError, nearest
 from designkit.contract.values import Unreadable, read_text, read_value
 from designkit.questions.scenario import Origin, Scenario, unreadable
 from designkit.reading.grids import expand
+from designkit.reading.inheritance import is_ignored
 from designkit.reading.options import ReadError, Reading, ResultsError
 from designkit.reading.yaml_tree import YamlList, YamlMapping, documents
 from designkit.registry.catalogue import Catalogue, find_catalogue, selector_keys, vocabulary
@@ -23,6 +24,10 @@ _WHAT_A_SPEC_IS = "a spec is a set of `key: value` lines; `designkit new two-sam
 _NOT_INHERITED = (
     "The top-level {key} is not used here, since it may have another meaning in another scenario. "
     "To use it, write it in this scenario too; otherwise, give it an empty value here."
+)
+_IGNORED = (
+    "The top-level {key} was not used by any scenario. Remove it, or write it in a scenario to "
+    "see why it does not apply."
 )
 
 
@@ -86,7 +91,15 @@ def _tree_scenarios(tree: Any, file: str, reading: Reading) -> list[Scenario]:
         else:
             reason = own if isinstance(own, Unreadable) else f"not a scenario: {_WHAT_A_SPEC_IS}"
             scenarios.append(unreadable(file, reason, line))
-    return scenarios
+    ignored = [key for key in top if is_ignored(key, scenarios)]
+    return [_with_checks(each, ignored) for each in scenarios] if ignored else scenarios
+
+
+def _with_checks(scenario: Scenario, ignored: Iterable[str]) -> Scenario:
+    """Return the scenario with a check for each of these keys that it inherits to no effect."""
+    origin = scenario.origin
+    checks = (_IGNORED.format(key=key) for key in ignored if key in origin.inherited)
+    return scenario._replace(origin=attrs.evolve(origin, checks=(*origin.checks, *checks)))
 
 
 def _flatten_outcomes(mapping: YamlMapping) -> None:

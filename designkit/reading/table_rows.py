@@ -19,7 +19,7 @@ from designkit.reading.options import MAX_COLUMNS, TOO_WIDE, ReadError, Reading
 from designkit.reading.row_ranges import RowRange
 from designkit.reading.sheets.cells import MergedRow, column_letters, merged_in
 from designkit.reading.yaml_tree import parse_list_cell
-from designkit.registry.catalogue import vocabulary
+from designkit.registry.catalogue import choice_keys
 
 # A number whose point or comma must be a decimal mark. A mark with 1 to 3 digits before it and
 # exactly 3 after it could separate thousands, as in 1,200.
@@ -44,11 +44,6 @@ def _merged_checks(merged: Mapping[str, object]) -> tuple[str, ...]:
     remedy = "If that is not meant, unmerge it."
     several = (each for each in keys.values() if len(each) > 1)
     return tuple(f"One merged cell gives {listed(x)} the same value. {remedy}" for x in several)
-
-
-def choice_keys() -> set[str]:
-    """Return the keys whose values are words that select a test, a design or a method."""
-    return {"test", "design", *(key for key, x in vocabulary().items() if x.kind == "choice")}
 
 
 def unmerged(cells: Sequence[Any]) -> list[Any]:

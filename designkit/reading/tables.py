@@ -20,7 +20,8 @@ from designkit.reading.layouts import find_scenarios
 from designkit.reading.options import Reading
 from designkit.reading.row_ranges import RowRange
 from designkit.reading.sheet_rule import apply_rule, kept_titles
-from designkit.reading.table_rows import SharedKeys, Sheet, TableBlock, choice_keys
+from designkit.reading.table_rows import SharedKeys, Sheet, TableBlock
+from designkit.registry.catalogue import choice_keys
 
 Item: TypeAlias = Scenario | TableBlock
 Read: TypeAlias = Iterator[Item]

@@ -503,3 +503,8 @@ class _Vocabulary(Mapping[str, Parameter]):
 
     def __len__(self) -> int:
         return len(self._known)
+
+
+def choice_keys() -> set[str]:
+    """Return the keys whose values are words that select a test, a design or a method."""
+    return {"test", "design", *(key for key, x in vocabulary().items() if x.kind == "choice")}

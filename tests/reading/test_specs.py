@@ -181,3 +181,12 @@ def test_a_stray_backslash_is_named_and_its_remedy_works(write, name, suffix):
     assert f"s.{suffix}:2: a backslash" in wrong.error.message
     (mended,) = dk.run(write(f"s.{suffix}", text.replace("NAME", name.replace("\\", "\\\\"))))
     assert (mended.name, mended.outputs["n1"]) == (name, 123)
+
+
+def test_a_top_level_key_that_every_scenario_would_refuse_gets_a_check():
+    (alone,) = dk.run({"confidence": 0.99, "scenarios": [TRIAL]})
+    assert [x.kind for x in alone.notices] == ["check"]
+    assert "confidence" in alone.warnings[0]
+    passing, using = dk.run({"confidence": 0.99, "scenarios": [TRIAL, TRIAL | {"sd_df": 30}]})
+    assert using.inputs["confidence"] == 0.99
+    assert not passing.notices
