@@ -102,7 +102,7 @@ def estimate_sentence(solution: Solution) -> str:
         text = f"{estimate}, {_precision(solution, aim.key)}"
     if level := solution.result.outputs.get(LEVEL):
         error, alpha = solution.result.outputs[f"{LEVEL}_se"], solution.study.trial.alpha
-        text += f"; the simulated type I error rate is {percent(level)}"
+        text += f"; with these assumptions, the simulated type I error rate is {percent(level)}"
         text += f" (standard error {in_points(error)})"
         if alpha < level < alpha + 2 * error:
             text += f", which is within simulation error of {wording.level_in_percent(alpha)}"

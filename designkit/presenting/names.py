@@ -5,6 +5,7 @@
     {name treatment|the predictor}   "serum lactate"            "the predictor"
 
 `{for_outcome}`, `{of_outcome}` and `{against_outcome}` are like the first.
+`{Name ...}` starts a sentence.
 """
 
 import re
@@ -12,7 +13,7 @@ from collections.abc import Iterator, Mapping
 
 NAMED_KEYS = ("outcome", "treatment", "control")
 _QUANTITIES = ("the mean", "prevalence")  # "the prevalence of asthma", and not "for" it
-_PLACEHOLDER = re.compile(r"\{(?:(for|in|of|against)_outcome|name (\w+)\|([^{}]*))\}")
+_PLACEHOLDER = re.compile(r"\{(?:(for|in|of|against)_outcome|[Nn]ame (\w+)\|([^{}]*))\}")
 
 
 class Names:
@@ -31,6 +32,8 @@ class Names:
             self._given.add(key)
             if preposition == "for" and text[: match.start()].endswith(_QUANTITIES):
                 preposition = "of"
+            if match[0].startswith("{Name"):
+                name, default = (x[:1].upper() + x[1:] for x in (name, default))
             return (f" {preposition} {name}" if preposition else name) if name else default
 
         return _PLACEHOLDER.sub(replacement, text)

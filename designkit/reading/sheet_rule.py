@@ -57,6 +57,7 @@ _REMEDY = (
     "If it should apply, give it as a column, or above the header as a key with a valid value in "
     "the next cell."
 )
+_IF_IGNORED = "No row needs that key. Remove it, or give it as a column to see why."
 
 
 class Outcome(Enum):
@@ -170,7 +171,12 @@ def apply_rule(
         reading.report_unused(f"{file}: {text}: {_quotes(noted)}.")
     unused = having(Outcome.CHECKED, Outcome.IGNORED, Outcome.ERROR)
     doubtful = [each for each in unused if each.kind != "table"]
-    remedies = dict.fromkeys(x for each in doubtful for x in _remedies(each, sheet) or [_REMEDY])
+    ignored = having(Outcome.IGNORED)
+    remedies = dict.fromkeys(
+        remedy
+        for each in doubtful
+        for remedy in _remedies(each, sheet) or [_IF_IGNORED if each in ignored else _REMEDY]
+    )
     check = f"The sheet has text that was not used: {_quotes(doubtful)}. {' '.join(remedies)}"
     errors = [_error(entry, file) for entry in having(Outcome.ERROR)]
     settings = having(Outcome.USED, Outcome.IGNORED, Outcome.REFUSED)

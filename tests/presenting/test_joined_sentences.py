@@ -8,6 +8,7 @@ import designkit as dk
 from designkit.presenting.documents import simulation_check
 from designkit.presenting.documents.paragraph import paragraphs
 from designkit.presenting.documents.simulation_check import Check
+from designkit.presenting.names import Names
 from designkit.solving.solution import Solution
 
 NAMED = {"outcome": "relapse", "treatment": "the drug", "control": "placebo"}
@@ -48,7 +49,7 @@ def text(keys, **options):
         ),
         (
             {"test": "proportion", "p": 0.8, "half_width": 0.05, "prevalence": 0.2},
-            "1,230 people at a prevalence of 20%. Screening continues until 246 participants with",
+            "1,230 people with an expected prevalence of 20%. Screening continues until 246",
         ),
         (
             RISKS | {"design": "non-adherence", "non_adherence": 0.1},
@@ -167,3 +168,8 @@ def test_a_simulated_width_says_how_it_is_averaged():
     assert "gave a root-mean-square half-width" in simulation_check.check(dk.solve(**keys)).sentence
     keys = {"test": "t-mean", "sd": 1, "half_width": 0.5, "width_probability": 0.9}
     assert "gave a 90th-percentile half-width" in simulation_check.check(dk.solve(**keys)).sentence
+
+
+@pytest.mark.parametrize(("names", "written"), [({}, "The drug"), ({"treatment": "zinc"}, "Zinc")])
+def test_a_name_can_start_a_sentence(names, written):
+    assert Names(names).fill("{Name treatment|the drug} is given.") == f"{written} is given."

@@ -28,6 +28,7 @@ from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.common.time_units import time_unit_gaps
 from designkit_plugins.counts import simulation, wald_level
 
+_DISPERSION = "a dispersion parameter k of {value dispersion} (variance = mean + k mean²)"
 _ZHU_LAKKIS = (
     "Zhu H, Lakkis H (2014). Sample size calculation for comparing two negative binomial rates. "
     "Stat Med 33, 376-387."
@@ -444,9 +445,7 @@ class Rates(
                 *timeline(self.accrual_time, self.follow_up),
                 "and follow each {subject} for {value exposure}",
             ),
-            phrases=(
-                "a dispersion parameter of {value dispersion}" if self.dispersion > 0 else "",
-            ),
+            phrases=(_DISPERSION if self.dispersion > 0 else "",),
             notes="The variance of a count with mean m is m + k m², where k is the dispersion."
             if self.dispersion > 0
             else "",

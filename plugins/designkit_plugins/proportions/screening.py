@@ -145,5 +145,5 @@ def with_subjects(test: Screened, words: dk.Words) -> dk.Words:
     return attrs.evolve(
         words,
         subjects="subjects" + _WHOM.get(accuracy, ""),
-        setting=("at a prevalence of {value prevalence}{for_outcome}",),
+        setting=("with an expected prevalence of {value prevalence}{for_outcome}",),
     )
