@@ -7,6 +7,7 @@ from functools import lru_cache, partial
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import attrs
+import numpy as np
 
 from designkit.contract.aims import CRITERIA
 from designkit.contract.common_keys import MARGIN_KEYS, STATED
@@ -655,7 +656,8 @@ def side_of_benefit(solution: Solution) -> str:
 
 def level_in_percent(level: Numbers, digits: int = 4) -> str:
     """Format a fraction as a percentage, to significant digits: "2.5%"."""
-    return f"{100 * float(level):.{digits}g}%"
+    rounded = float(f"{100 * float(level):.{digits}g}")
+    return f"{np.format_float_positional(rounded, trim='-')}%"  # never with an exponent
 
 
 def significance_level(solution: Solution) -> str:

@@ -9,11 +9,7 @@ import numpy as np
 from designkit.checking.audit.adequacy import judged
 from designkit.contract.figures import percent
 from designkit.presenting import adequacy, monte_carlo, wording
-from designkit.presenting.documents import curves
-from designkit.presenting.documents.interim_look import (
-    benefit_and_harm_columns,
-    on_the_side_of_harm,
-)
+from designkit.presenting.documents.interim_look import Split, on_the_side_of_harm, split_with_harm
 from designkit.presenting.tables.terminal import screening_in_words
 from designkit.running.chunks import adequacy_of
 from designkit.solving.solution import Solution
@@ -90,8 +86,9 @@ def _counts(solution: Solution) -> Iterator[Figure]:
 
 def _achieved(solution: Solution) -> Iterator[Figure]:
     """Yield the power, or the value of another aim but criteria, and any simulated level."""
-    if on_the_side_of_harm(solution, solution.values)[0] and solution.study.trial.two_sided:
-        yield from _benefit_and_harm(solution)
+    split, is_harm = split_with_harm(solution), on_the_side_of_harm(solution, solution.values)[0]
+    if split or (is_harm and solution.study.trial.two_sided):
+        yield from _benefit_and_harm(solution, split, is_harm)
     elif not wording.aims_at_criteria(solution):
         value = wording.aim_value(solution, solution.achieved).replace("plus or minus ", "\u00b1")
         number, _, unit = (value, "", "") if solution.model.aim.is_chance else value.partition(" ")
@@ -102,14 +99,13 @@ def _achieved(solution: Solution) -> Iterator[Figure]:
         yield Figure(percent(level), "simulated level")
 
 
-def _benefit_and_harm(solution: Solution) -> Iterator[Figure]:
+def _benefit_and_harm(solution: Solution, split: Split | None, is_harm: bool) -> Iterator[Figure]:
     """Yield a two-sided conditional power in its two parts, or else say that it includes harm."""
-    powers = curves.conditional_powers(solution, solution.values)
     label, clause = wording.aim_label(solution), _assumption(solution)
-    assumed = next((k for k, x in powers.items() if np.isclose(x[0], solution.achieved)), None)
-    if assumed and (parts := benefit_and_harm_columns(solution, powers)):
-        benefit, harm = (wording.as_percent(float(part[assumed][0])) for part in parts.values())
-        yield Figure(benefit, f"{label} to show benefit{clause}", "the data so far point to harm")
+    if split:
+        benefit, harm = wording.as_percent(split.benefit), wording.as_percent(split.harm)
+        caveat = "the data so far point to harm" if is_harm else ""
+        yield Figure(benefit, f"{label} to show benefit{clause}", caveat)
         doubt = _doubt(solution, condition="for benefit and harm together, ")
         yield Figure(harm, "chance of showing harm, on that assumption", doubt)
     else:

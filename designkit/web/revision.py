@@ -14,6 +14,7 @@ import attrs
 from designkit.contract.aims import ASSURANCE, POWER
 from designkit.contract.common_keys import MARGIN_KEYS, STATED
 from designkit.contract.errors import DesignkitError, InvalidInputError, listed
+from designkit.contract.figures import figure
 from designkit.contract.protocol_keys import CHANGES
 from designkit.contract.values import read_value
 from designkit.presenting.study_types import terms_of
@@ -24,7 +25,7 @@ from designkit.registry.forms import Forms
 from designkit.solving.scenarios import solve_scenarios
 from designkit.web import outline
 from designkit.web.address import Keys, as_spec
-from designkit.web.conversions import are_equal, derived_values
+from designkit.web.conversions import are_equal, derived_values, numeric_values
 from designkit.web.draft import Draft
 from designkit.web.example_values import (
     displaces,
@@ -165,7 +166,7 @@ class _Revision:
         taken_over = {key for key, x in draft.values.items() if x == self.supplied.get(key)}
         draft.answers = {key: x for key, x in self.old.answers.items() if key in taken_over}
         draft.examples = {key for key in self.old.examples if key in taken_over}
-        converted = self._convert_to_requested_form()
+        converted = self._convert_to_requested_form() | self._keep_allocation()
         self._fill_required()
         self._keep_direction()
         self._sort_keys()
@@ -291,6 +292,23 @@ class _Revision:
         }
         self.draft.values |= converted
         return converted
+
+    def _keep_allocation(self) -> Keys:
+        """Keep the allocation once: as two group sizes, or else as a ratio. Return a new ratio."""
+        catalogue, values, pair = self.catalogue, self.draft.values, {"n1", "n2"}
+        sizes = numeric_values(self.old_catalogue, self.old.user_values | values)
+        if "ratio" not in catalogue.parameters or not (pair <= sizes.keys() and sizes["n2"]):
+            return {}
+        ratio = figure(float(sizes["n1"] / sizes["n2"]))
+        if {*pair, "ratio"} <= values.keys():  # the sizes came back, and the ratio may be newer
+            for key in {"ratio"} if are_equal(catalogue, "ratio", ratio, values["ratio"]) else pair:
+                del values[key]
+        elif (
+            values.keys().isdisjoint({*pair, "ratio"}) and self.unknown != "ratio" and ratio != "1"
+        ):
+            values["ratio"] = ratio
+            return {"ratio": ratio}
+        return {}
 
     def _fill_required(self) -> None:
         """Give each key that is still needed its value in the last answer, or else an example."""

@@ -190,3 +190,15 @@ def test_the_text_on_a_study_under_way(keys, said, unsaid):
 
 def test_the_table_of_several_arms_says_that_it_is_for_each_comparison(text_of):
     assert "Stopping rules for each comparison with control" in text_of(SHARES | ARMS)
+
+
+def test_a_conditional_power_that_is_mostly_for_harm_is_split():
+    keys = {"delta": -5, "delta_interim": 1, "better": "higher"}
+    written = dk.paragraph(OF_MEANS | keys | {"n_per_group_interim": 46, "n_per_group": 92})
+    z, drift = (x / (12 * math.sqrt(2 / 46)) for x in (1, -5))  # of each half of the data
+    harm = norm.cdf(-norm.isf(0.025) * math.sqrt(2) - z - drift)
+    assert f"benefit is under 0.1%, and that of showing harm is {harm:.1%}." in written
+
+
+def test_a_tiny_level_has_no_exponent():
+    assert "level of 0.000005%" in dk.paragraph(MEANS | {"alpha": 5e-8})

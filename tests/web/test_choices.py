@@ -7,7 +7,7 @@ from forms import Form
 from support import DEEP
 
 from designkit.web import starts
-from designkit.web.outline import input_errors
+from designkit.web.outline import SIZE, input_errors
 
 TRIAL = {"test": "two-sample", "delta": "5", "sd": "12", "power": "0.9"}
 RISKS = {"test": "two-proportions", "p1": "0.2", "p2": "0.3", "power": "0.9"}
@@ -229,6 +229,13 @@ def test_a_found_size_carries_over_to_unequal_groups():
     form = Form(test="two-sample", delta="5", sd="12", ratio="2", n_per_group="90")
     assert "n_total" in form.choose("_field", "n_total").keys
     assert form.result()
+
+
+def test_two_unequal_sizes_keep_their_ratio_when_the_size_is_to_be_found():
+    form = Form(test="two-sample", delta="5", sd="12", n1="100", n2="50")
+    outputs = form.choose("_unknown", SIZE).result().outputs
+    assert outputs["n1"] == 2 * outputs["n2"]
+    assert form.choose("_unknown", "power").result().outputs["n2"] == 50
 
 
 def test_a_look_asks_for_the_controls_result_only_where_it_is_used():

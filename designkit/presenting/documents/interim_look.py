@@ -1,5 +1,7 @@
 """For an interim analysis: the table of conditional power, and whether the data point to harm."""
 
+from typing import NamedTuple
+
 import attrs
 import numpy as np
 
@@ -76,11 +78,41 @@ def on_the_side_of_harm(solution: Solution, values: Columns) -> Array:
     return spread(_side_of_benefit(solution) * z, length(values)) < 0
 
 
+class Split(NamedTuple):
+    """A two-sided conditional power in its two parts, under the assumption of this name."""
+
+    assumption: str
+    benefit: float
+    harm: float
+
+
+def split_with_harm(solution: Solution) -> Split | None:
+    """Split the answer's conditional power, if the data point to harm or it is mostly for harm.
+
+    Return None otherwise, and where the parts cannot be computed.
+    """
+    if not solution.model.conditional or solution.study.seen.ended:
+        return None
+    powers = curves.conditional_powers(solution, solution.values)
+    assumed = next((k for k, x in powers.items() if np.isclose(x[0], solution.achieved)), None)
+    if not (assumed and (parts := benefit_and_harm_columns(solution, powers))):
+        return None
+    benefit, harm = (float(part[assumed][0]) for part in parts.values())
+    matters = harm > benefit or on_the_side_of_harm(solution, solution.values)[0]
+    return Split(assumed, benefit, harm) if matters else None
+
+
 def harm_in_words(solution: Solution) -> str:
-    """Return the sentences that say that the interim data point to harm, or "" if they do not."""
-    if not on_the_side_of_harm(solution, solution.values)[0]:
-        return ""
-    text = "The data so far point to harm."
-    if solution.study.trial.two_sided and not solution.study.seen.ended:
-        text += " A two-sided conditional power also counts the chance of showing harm."
-    return text
+    """Say that the data point to harm, and what part of the power is for harm; or return ""."""
+    is_harm = on_the_side_of_harm(solution, solution.values)[0]
+    sentences = ["The data so far point to harm."] if is_harm else []
+    split = split_with_harm(solution)
+    if split or (is_harm and solution.study.trial.two_sided and not solution.study.seen.ended):
+        sentences.append("A two-sided conditional power also counts the chance of showing harm.")
+    if split:
+        assumption = _ASSUMPTIONS.get(split.assumption, split.assumption).lower()
+        sentences.append(
+            f"If the remaining data follow {assumption}, the chance of showing benefit is "
+            f"{as_percent(split.benefit)}, and that of showing harm is {as_percent(split.harm)}."
+        )
+    return " ".join(sentences)
