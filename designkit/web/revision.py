@@ -300,12 +300,11 @@ class _Revision:
         if "ratio" not in catalogue.parameters or not (pair <= sizes.keys() and sizes["n2"]):
             return {}
         ratio = figure(float(sizes["n1"] / sizes["n2"]))
+        chosen = (*values, *self.requested_sizes, self.unknown)
         if {*pair, "ratio"} <= values.keys():  # the sizes came back, and the ratio may be newer
             for key in {"ratio"} if are_equal(catalogue, "ratio", ratio, values["ratio"]) else pair:
                 del values[key]
-        elif (
-            values.keys().isdisjoint({*pair, "ratio"}) and self.unknown != "ratio" and ratio != "1"
-        ):
+        elif {*pair, "ratio", catalogue.sizes.each}.isdisjoint(chosen) and ratio != "1":
             values["ratio"] = ratio
             return {"ratio": ratio}
         return {}

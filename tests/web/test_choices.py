@@ -238,6 +238,13 @@ def test_two_unequal_sizes_keep_their_ratio_when_the_size_is_to_be_found():
     assert form.choose("_unknown", "power").result().outputs["n2"] == 50
 
 
+def test_a_size_per_group_replaces_two_unequal_sizes_and_their_ratio():
+    form = Form(test="two-sample", delta="5", sd="12", n1="100", n2="50")
+    assert form.copy().choose("_size", "n_total").result().outputs["n2"] == 50
+    outputs = form.choose("_size", "n_per_group").result().outputs
+    assert outputs["n1"] == outputs["n2"]
+
+
 def test_a_look_asks_for_the_controls_result_only_where_it_is_used():
     medians = Form(test="log-rank", median1="15", median2="12", power="0.9")
     assert "median2_interim" in medians.choose("_start", "interim").keys
