@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from designkit.contract.errors import DesignkitError, UnreachableError
+from designkit.contract.placeholders import capitalised
 from designkit.solving import by_simulation
 from designkit.solving.results import Result
 from designkit.solving.simulation.axes import FIRST_STEP, size_axis
@@ -84,4 +85,4 @@ def _error_sentence(failed: Result) -> str:
     """Return a failed result's error messages as a sentence, without their places and keys."""
     assert failed.error is not None
     text = " ".join(fault.message for fault in failed.error.faults.values())
-    return text[:1].upper() + text[1:]
+    return capitalised(text)

@@ -87,7 +87,7 @@ class Terms(NamedTuple):
             else:
                 forms = {"key": "the {}", "key_label": "{}", "key_of": "the {} of"}
                 words = forms[name.lower()].format(label_of(argument))
-            return words[:1].upper() + words[1:] if name[0].isupper() else words
+            return capitalised(words) if name[0].isupper() else words
 
         return _replace_nested(text, replacement)
 
@@ -203,3 +203,8 @@ def _replace_nested(text: str, replacement: Callable[[re.Match[str]], str]) -> s
             break
         text = replaced
     return text
+
+
+def capitalised(text: str) -> str:
+    """Capitalise the first letter, and leave the others as they are."""
+    return text[:1].upper() + text[1:]

@@ -11,6 +11,8 @@
 import re
 from collections.abc import Iterator, Mapping
 
+from designkit.contract.placeholders import capitalised
+
 NAMED_KEYS = ("outcome", "treatment", "control")
 _QUANTITIES = ("the mean", "prevalence")  # "the prevalence of asthma", and not "for" it
 _PLACEHOLDER = re.compile(r"\{(?:(for|in|of|against)_outcome|[Nn]ame (\w+)\|([^{}]*))\}")
@@ -33,7 +35,7 @@ class Names:
             if preposition == "for" and text[: match.start()].endswith(_QUANTITIES):
                 preposition = "of"
             if match[0].startswith("{Name"):
-                name, default = (x[:1].upper() + x[1:] for x in (name, default))
+                name, default = capitalised(name), capitalised(default)
             return (f" {preposition} {name}" if preposition else name) if name else default
 
         return _PLACEHOLDER.sub(replacement, text)

@@ -15,7 +15,7 @@ from designkit.contract.effects import benefit_side
 from designkit.contract.errors import DesignkitError, listed
 from designkit.contract.figures import figure, percent, with_unit
 from designkit.contract.parameters import Parameter
-from designkit.contract.placeholders import Terms
+from designkit.contract.placeholders import Terms, capitalised
 from designkit.contract.records import Answer, Chart, Findings, Row, Table, Words
 from designkit.numerics.arrays import Numbers
 from designkit.presenting.analysis import describe_analysis
@@ -66,9 +66,7 @@ def article(phrase: str) -> str:
     return f"an {phrase}" if starts_with_vowel_sound else f"a {phrase}"
 
 
-def sentence(text: str) -> str:
-    """Capitalise the first letter, and leave the others as they are."""
-    return text[:1].upper() + text[1:]
+sentence = capitalised
 
 
 def split_sentences(texts: Iterable[str]) -> Iterator[str]:

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from designkit.contract.errors import DesignkitError, InvalidInputError, PluginError
-from designkit.contract.placeholders import change_placeholder, plain, with_figures
+from designkit.contract.placeholders import capitalised, change_placeholder, plain, with_figures
 from designkit.contract.records import Notice
 from designkit.numerics.arrays import Array, Columns, length, spread, take
 from designkit.solving.model import Model
@@ -94,12 +94,8 @@ class ActiveRows:
             for own in column.wordings:
                 text = own.statement
                 if text[:1].islower() and text.partition(" ")[0].rstrip(":,") not in keys:
-                    own.statement, own.template = _capitalised(text), _capitalised(own.template)
+                    own.statement, own.template = capitalised(text), capitalised(own.template)
             self.notices.append(column._replace(rows=self.rows[column.rows]))
-
-
-def _capitalised(text: str) -> str:
-    return text[:1].upper() + text[1:]
 
 
 def _applies(notice: Notice, size: int) -> bool:
